@@ -1,0 +1,64 @@
+"""Results go to standard output; progress and messages go to standard error."""
+
+import io
+import json
+import sys
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from pvlab.errors import Notice
+from pvlab.records import jsonable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def use_utf8() -> None:
+    """Windows pipes default to a code page that has no Ω or σ."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def results() -> "Console":
+    """Standard output. Markup is off, so that a user's text stays text: style with `rich.Text`."""
+    return _console(stderr=False)
+
+
+def messages() -> "Console":
+    """Standard error, with markup off."""
+    return _console(stderr=True)
+
+
+def _console(*, stderr: bool) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def emit(record: Mapping[str, Any]) -> None:
+    """Print one JSON record on a line."""
+    print(json.dumps(jsonable(record), allow_nan=False), flush=True)
+
+
+def say(message: str) -> None:
+    _message("", "", message)
+
+
+def warn(notice: Notice) -> None:
+    _message("Warning: ", "yellow", f"{notice.message} [{notice.code}]")
+
+
+def complain(message: str, *, label: str = "Error") -> None:
+    _message(f"{label}: " if message else f"{label}.", "bold red", message)
+
+
+def _message(label: str, style: str, message: str) -> None:
+    from rich.text import Text
+
+    from pvlab.display.text import printable
+
+    console = messages()
+    text = Text.assemble((label, style), printable(message))
+    # A log file or a pipe gets each message on one line.
+    console.print(text, soft_wrap=not console.is_terminal)

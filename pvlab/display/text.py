@@ -1,0 +1,46 @@
+"""Numbers and names as people read them: SI prefixes, and no more digits than are known."""
+
+import math
+import re
+
+_PREFIXES = dict(zip(range(-15, 13, 3), [*"fpnµm", "", *"kMGT"], strict=True))
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_UNPREFIXED = ("", "%", "°C", "cm²", "W/m²", "mA/cm²")
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that it cannot drive a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def quantity(value: float | None, unit: str = "", sigma: float | None = None) -> str:
+    """Such as "36.55 ± 0.41 mΩ": two digits of the uncertainty, or else four of the value.
+
+    A fraction with the unit "%" is shown as a percentage.
+    """
+    if value is None or math.isnan(value):
+        return "unknown"
+    if math.isinf(value):
+        return f"{'-' if value < 0 else ''}∞ {unit}".rstrip()
+    spread = sigma if sigma and math.isfinite(sigma) else 0.0
+    if unit == "%":
+        value, spread = 100 * value, 100 * spread
+    size = max(abs(value), spread)
+    if size == 0:
+        return f"0 {unit}".rstrip()
+    decade = _decade(size, digits=4)
+    power = 0 if unit in _UNPREFIXED and -5 < decade < 7 else 3 * (decade // 3)
+    last_digit = max(_decade(spread, digits=2) - 1, decade - 9) if spread else decade - 3
+    shown = [
+        f"{round(number / 10.0**power, power - last_digit) + 0.0:.{max(power - last_digit, 0)}f}"
+        for number in ((value, spread) if spread else (value,))
+    ]
+    number = " ± ".join(shown)
+    if power == 0 or (power in _PREFIXES and unit not in _UNPREFIXED):
+        return f"{number} {_PREFIXES[power]}{unit}".rstrip()
+    return (f"({number})e{power} {unit}" if spread else f"{number}e{power} {unit}").rstrip()
+
+
+def _decade(size: float, *, digits: int) -> int:
+    """The power of ten of a number once it is rounded: 999.99 to four digits has 3."""
+    return int(f"{size:.{digits - 1}e}".partition("e")[2])

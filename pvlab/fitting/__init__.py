@@ -1,0 +1,1 @@
+"""Diode models fitted to curves: start values, solver, noise, uncertainty and diagnostics."""

@@ -1,0 +1,56 @@
+"""What a user may ask of a fit. Free of NumPy, so that the command line can list the choices."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from pvlab.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pvlab.model.curve import Curve
+
+MODELS = ("one-diode", "two-diode", "two-diode-free", "auto")
+METHODS = ("odr-weighted", "odr", "ols", "relative", "area", "datta")
+_CONDITIONS = ("cells", "temperature_c", "irradiance", "area_cm2", "sigma_v", "sigma_i")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings:
+    """How to fit, and the conditions that replace a curve's own where they are not None."""
+
+    model: str = "one-diode"
+    method: str = "odr-weighted"
+    breakdown: bool = False
+    fix: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    keep_outliers: bool = False
+    cells: int | None = None
+    temperature_c: float | None = None
+    irradiance: float | None = None
+    area_cm2: float | None = None
+    sigma_v: float | None = None
+    sigma_i: float | None = None
+
+    def __post_init__(self) -> None:
+        for what, word, known in (("model", self.model, MODELS), ("method", self.method, METHODS)):
+            if word not in known:
+                raise InputError(f"Unknown {what} {word!r}. {suggest(str(word), known)}")
+
+    def apply(self, curve: "Curve") -> "Curve":
+        """The curve under these conditions."""
+        given = {name: value for name in _CONDITIONS if (value := getattr(self, name)) is not None}
+        if not given:
+            return curve
+        if self.sigma_v is not None or self.sigma_i is not None:
+            given["noise_source"] = "given"
+        if curve.from_density and self.area_cm2 is not None:
+            scale = self.area_cm2 / (curve.area_cm2 or 1.0)
+            given["current"] = curve.current * scale
+            if self.sigma_i is None and curve.sigma_i is not None:
+                given["sigma_i"] = curve.sigma_i * scale
+            given["warnings"] = tuple(w for w in curve.warnings if w.code != "per-area")
+        return replace(curve, **given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keyword arguments of `fit` and `fit_many` that give the same fit."""
+        return asdict(self)

@@ -1,0 +1,1 @@
+"""Curves, equivalent circuits, key points and temperature laws: pure functions on arrays."""

@@ -1,0 +1,128 @@
+"""A measured I-V curve, with what is known of how it was taken."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pvlab.errors import InputError, Notice
+from pvlab.model.constants import ZERO_CELSIUS
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Kind = Literal["light", "dark"]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points in volts and amperes, in any order. An illuminated device has I > 0 at 0 V.
+
+    Attributes:
+        cells: Cells in series. The ideality factor is reported for each.
+        temperature_c: Cell temperature. A fit without one assumes 25 °C and says so.
+        sigma_v, sigma_i: Repeatability of one reading: a number, or one for each point.
+            What is None is estimated from the curve.
+        weights: Relative weight of each point in the fit; 0 leaves the point out.
+        irradiance: In W/m². With `area_cm2` it gives the efficiency.
+        area_cm2: Illuminated area of the whole device.
+        kind: "light" or "dark". None leaves it to the points.
+        from_density: The source gave current density. With no area, `current` is that of 1 cm².
+        noise_source: "measured" where the sigmas come from repeated readings on the bench.
+        source, name: The file or run that the curve came from, and its label there.
+        warnings: Doubts from measuring or reading. They are passed on to every fit.
+        details: Anything else that the source said, as JSON values.
+    """
+
+    voltage: Array
+    current: Array
+    _: KW_ONLY
+    cells: int = 1
+    temperature_c: float | None = None
+    sigma_v: float | Array | None = None
+    sigma_i: float | Array | None = None
+    weights: Array | None = None
+    irradiance: float | None = None
+    area_cm2: float | None = None
+    kind: Kind | None = None
+    from_density: bool = False
+    noise_source: Literal["given", "measured"] = "given"
+    source: str = ""
+    name: str = "0"
+    device: str | None = None
+    time: datetime | None = None
+    warnings: tuple[Notice, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        voltage, current = _column("voltage", self.voltage), _column("current", self.current)
+        if len(voltage) != len(current):
+            raise InputError(f"The curve has {len(voltage)} voltages but {len(current)} currents.")
+        checked = {
+            "voltage": voltage,
+            "current": current,
+            "sigma_v": _per_point("sigma_v", self.sigma_v, len(voltage)),
+            "sigma_i": _per_point("sigma_i", self.sigma_i, len(voltage)),
+            "weights": _per_point("weights", self.weights, len(voltage)),
+            "cells": _whole_cells(self.cells),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        _require_above("temperature_c", self.temperature_c, -ZERO_CELSIUS)
+        _require_above("irradiance", self.irradiance, -math.inf)
+        _require_above("area_cm2", self.area_cm2, 0.0)
+        if self.kind not in (None, "light", "dark"):
+            raise InputError(f"kind must be 'light', 'dark' or None, not {self.kind!r}.")
+
+    def __len__(self) -> int:
+        return len(self.voltage)
+
+    def __repr__(self) -> str:
+        return f"Curve({len(self)} points, source={self.source!r}, name={self.name!r})"
+
+
+def _column(name: str, values: ArrayLike) -> Array:
+    try:
+        column = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}.") from None
+    if column.ndim != 1:
+        raise InputError(f"{name} must be one list of numbers, not of shape {column.shape}.")
+    if not np.isfinite(column).all():
+        index = int(np.argmin(np.isfinite(column)))
+        raise InputError(f"{name}[{index}] is {column[index]}. Leave that point out.")
+    column.flags.writeable = False
+    return column
+
+
+def _per_point(name: str, values: float | ArrayLike | None, count: int) -> float | Array | None:
+    if values is None:
+        return None
+    if isinstance(values, float | int | np.number):
+        if not 0 <= float(values.real) < math.inf:
+            raise InputError(f"{name} must be zero or positive, not {values}.")
+        return float(values.real)
+    column = _column(name, values)
+    if len(column) != count:
+        raise InputError(f"The curve has {count} points but {len(column)} values of {name}.")
+    if (column < 0).any():
+        raise InputError(f"{name} must be zero or positive, not {column.min()}.")
+    return column
+
+
+def _whole_cells(cells: object) -> int:
+    if isinstance(cells, int | float | np.integer) and cells >= 1 and float(cells).is_integer():
+        return int(cells)
+    raise InputError(f"cells must be a whole number, 1 or more, not {cells!r}.")
+
+
+def _require_above(name: str, value: float | None, floor: float) -> None:
+    if value is None:
+        return
+    if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if value <= floor:
+        raise InputError(f"{name} must be above {floor:g}, not {value:g}.")
