@@ -1,0 +1,132 @@
+"""Whether a curve is light or dark, and the signs that bring it to the generator convention.
+
+In that convention the current falls as the voltage rises. That leaves two choices, half a turn
+apart: a light curve delivers its power at positive voltage, and a dark one conducts there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvlab.model.curve import Array, Kind
+
+# Below this many amperes, a current with no diode knee is a meter's offset.
+_OFFSET_CURRENT = 1e-5
+# A straight line has a fill factor of 0.25.
+_KNEE_FILL_FACTOR = 0.4
+# The least share of the largest current that counts as photocurrent, by what was expected.
+_LEAST_PHOTOCURRENT = {None: 1e-3, "light": 1e-6, "dark": 0.05}
+# Beyond this many volts, a steep rise may be a cell's breakdown as well as a module's diodes.
+_BREAKDOWN_VOLTAGE = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Orientation:
+    """Multiply the readings by these signs. `certain` is False where the shape cannot tell."""
+
+    kind: Kind
+    voltage_sign: int
+    current_sign: int
+    certain: bool
+
+
+def orient(voltage: Array, current: Array, expected: Kind | None = None) -> Orientation:
+    """Judge finite readings, in volts and amperes and in any order, by their shape.
+
+    Args:
+        expected: What a label or the operator says. It decides the cases in doubt only.
+    """
+    if len(voltage) < 2 or voltage.min() == voltage.max() or not current.any():
+        return Orientation(expected or "dark", 1, 1, certain=False)
+    order = np.argsort(voltage, kind="stable")
+    volts, amperes = voltage[order], current[order]
+    noise = _noise(amperes)
+    amperes = _without_spikes(amperes)
+    largest, span = float(np.abs(amperes).max()), float(np.ptp(amperes))
+    if span < 0.1 * largest and span <= 8 * noise:
+        if largest < _OFFSET_CURRENT:
+            return Orientation("dark", 1, 1, certain=False)
+        return Orientation("light", 1, 1 if amperes[0] > 0 else -1, certain=False)
+
+    falling = -1 if np.dot(volts - volts.mean(), amperes - amperes.mean()) > 0 else 1
+    amperes = falling * amperes
+    at_zero = _current_at_zero(volts, amperes)
+    turn = 1 if at_zero >= 0 else -1
+    if abs(at_zero) > max(3 * noise, _LEAST_PHOTOCURRENT[expected] * largest):
+        generates, knee = _generates(turn * volts[::turn], turn * amperes[::turn], abs(at_zero))
+        if generates and (knee or expected != "dark"):
+            return Orientation("light", turn, turn * falling, certain=knee)
+    turn, certain = _conducting_side(volts, amperes - at_zero, noise)
+    return Orientation("dark", turn, turn * falling, certain)
+
+
+def _noise(current: Array) -> float:
+    """Scatter of one reading, from the quieter second differences, which the knee cannot reach."""
+    if len(current) < 8:
+        return 0.0
+    bends = np.abs(current[:-2] - 2 * current[1:-1] + current[2:])
+    quartile = len(bends) // 4
+    # For normal noise, the lower quartile of |second difference| is 0.78 sigma.
+    return float(np.partition(bends, quartile)[quartile]) / 0.78
+
+
+def _without_spikes(current: Array) -> Array:
+    """A running median of three, which leaves a monotone curve as it is."""
+    before, here, after = current[:-2], current[1:-1], current[2:]
+    smooth = current.copy()
+    smooth[1:-1] = np.clip(here, np.minimum(before, after), np.maximum(before, after))
+    return smooth
+
+
+def _current_at_zero(voltage: Array, current: Array) -> float:
+    """Of a falling curve. A sweep that stops short of 0 V gives 0 unless it shows photocurrent."""
+    if voltage[0] <= 0 <= voltage[-1]:
+        return float(np.interp(0.0, voltage, current))
+    near, inner = (0, len(voltage) // 3) if voltage[0] > 0 else (-1, -1 - len(voltage) // 3)
+    if voltage[near] * current[near] > 0:
+        return float(current[near])
+    # In reverse bias a photocurrent is level, where a dark current shrinks towards 0 V.
+    level = abs(current[inner] - current[near]) * abs(voltage[near]) < 0.2 * abs(
+        current[near] * (voltage[inner] - voltage[near])
+    )
+    return float(current[near]) if level else 0.0
+
+
+def _generates(voltage: Array, current: Array, at_zero: float) -> tuple[bool, bool]:
+    """Whether a positive current at 0 V is more than an offset, and whether it ends in a knee."""
+    delivering = voltage[current > 0]
+    reach = float(delivering[-1]) if len(delivering) else 0.0
+    beyond = voltage[voltage > reach]
+    open_circuit = (reach + float(beyond[0])) / 2 if len(beyond) else reach
+    knee = bool(
+        reach > 0
+        and current[-1] < 0.7 * at_zero
+        and (voltage * current).max() > _KNEE_FILL_FACTOR * at_zero * open_circuit
+    )
+    if at_zero < _OFFSET_CURRENT and not knee:
+        return False, False
+    return at_zero > 0.05 * np.abs(current).max() or reach > 0.15 * voltage[-1] > 0, knee
+
+
+def _conducting_side(voltage: Array, current: Array, noise: float) -> tuple[int, bool]:
+    """The sign of forward bias in a dark curve through the origin, and whether that is certain."""
+    excess = np.maximum(np.abs(current) - 4 * noise, 0.0)
+    positive, positive_bend = _conductance(voltage, excess)
+    negative, negative_bend = _conductance(-voltage[::-1], excess[::-1])
+    if negative <= 2 * positive or negative_bend < 1.5:
+        return 1, positive > 2 * negative and positive_bend >= 1.5
+    if voltage[0] < -_BREAKDOWN_VOLTAGE and voltage[-1] < 1.0:
+        return (-1 if negative_bend > 5 else 1), False
+    return -1, True
+
+
+def _conductance(voltage: Array, size: Array) -> tuple[float, float]:
+    """The largest I/V well into positive voltage, and its ratio to I/V a third of the way there."""
+    far = voltage > max(0.3 * voltage[-1], 0.0)
+    if not far.any():
+        return 0.0, 0.0
+    chords = size[far] / voltage[far]
+    peak = int(np.argmax(chords))
+    third = voltage[far][peak] / 3
+    early = float(np.interp(third, voltage, size)) / max(third, voltage[0])
+    return float(chords[peak]), float(chords[peak]) / max(early, 1e-6 * chords[peak], 1e-300)
