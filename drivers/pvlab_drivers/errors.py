@@ -1,0 +1,29 @@
+"""What the drivers raise. Each message says what is wrong, where, and what to do."""
+
+
+class DriverError(Exception):
+    """An instrument could not do what was asked."""
+
+
+class OptionError(DriverError, ValueError):
+    """A driver's name, address or option is wrong, or asks for more than the instrument has."""
+
+
+class LibraryError(DriverError):
+    """The VISA library, or what it needs for this kind of link, is not installed."""
+
+
+class LinkError(DriverError):
+    """Nothing answered, or the answer made no sense, even after reconnecting."""
+
+
+class IdentityError(DriverError):
+    """Another instrument than the expected one answered."""
+
+
+class InstrumentError(DriverError):
+    """The instrument reported an error, or did not take a setting."""
+
+
+class OutputError(DriverError):
+    """The source could not be confirmed off. Its output may be live: tell the user loudly."""

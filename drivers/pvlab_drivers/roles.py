@@ -1,0 +1,134 @@
+"""The jobs on a bench. A controller knows these, and never a model of instrument."""
+
+import enum
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, get_args, runtime_checkable
+
+Role = Literal["source", "ammeter", "voltmeter", "thermometer", "irradiance", "switch"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+
+class Flag(enum.IntFlag):
+    """What is known against a reading. The numbers are stored in run files: never change them."""
+
+    NONE = 0
+    OVERFLOW = 1  # out of range, or no value at all; the value is NaN
+    COMPLIANCE = 2  # the source was at its current limit
+    UNREGULATED = 4  # the source had lost control of its voltage
+    RETRIED = 8  # good, but taken again after a fault on the link
+    ASSUMED = 16  # a fixed value, with no sensor behind it
+    SENSOR_FAULT = 32  # an open or shorted sensor, or one that reports a fault; the value is NaN
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One value. `parts` holds each sensor's own, where the value is the mean of several."""
+
+    value: float
+    flags: Flag = Flag.NONE
+    parts: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """Volts and amperes taken together, signed as read. `time` is on the rig's clock."""
+
+    voltage: float
+    current: float
+    flags: Flag
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Capabilities:
+    """What a source can do.
+
+    Attributes:
+        kind: "bipolar" sources and sinks at either sign. "unipolar" gives positive voltages and
+            cannot sink. "load" only sinks, at positive voltages.
+        min_voltage: The lowest set point.
+        buffer_points: The longest sweep that it runs by itself; 0 if it runs none.
+        four_wire: Remote sense is in use, so the set point is the device's own voltage.
+        opens_when_off: Off disconnects the device. Otherwise off is about 0 V.
+    """
+
+    kind: Literal["bipolar", "unipolar", "load"]
+    min_voltage: float
+    max_voltage: float
+    max_current: float
+    buffer_points: int = 0
+    four_wire: bool = False
+    opens_when_off: bool = False
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds from any fixed moment."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class SystemClock:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(max(seconds, 0.0))
+
+
+@runtime_checkable
+class Source(Protocol):
+    """Holds a voltage, within a current limit."""
+
+    @property
+    def capabilities(self) -> Capabilities: ...
+
+    def configure(self, max_voltage: float, current_limit: float) -> None:
+        """Turn off, choose ranges for set points up to ±max_voltage, and read the limit back."""
+
+    def set_voltage(self, volts: float) -> None:
+        """Refuses a set point beyond the configured maximum."""
+
+    def output_on(self) -> None:
+        """Read the limit back once more, turn on, and read that back."""
+
+    def output_off(self) -> None:
+        """Turn off first, reconnecting if need be, then read it back. Raises only OutputError."""
+
+    def is_on(self) -> bool: ...
+
+    def status(self) -> Flag:
+        """COMPLIANCE or UNREGULATED, if either holds now."""
+
+
+@runtime_checkable
+class BufferedSource(Source, Protocol):
+    def sweep(
+        self, voltages: Sequence[float], delay: float, stop: Callable[[], bool] = ...
+    ) -> list[Sample]:
+        """Step through the voltages on the instrument's own timing, with the output already on.
+
+        `stop` is polled; once it is true the sweep is aborted, and the points taken are returned.
+        """
+
+
+@runtime_checkable
+class Meter(Protocol):
+    """An ammeter (A), a voltmeter (V), a thermometer (°C) or an irradiance sensor (W/m²)."""
+
+    def read(self) -> Reading: ...
+
+    def accuracy(self, value: float) -> float | None:
+        """The stated limit of error at this value, sensor included; None where none is known."""
+
+
+@runtime_checkable
+class Switch(Protocol):
+    """Reverses the source's leads. Use it only with the output off."""
+
+    def set_polarity(self, polarity: int) -> None:
+        """+1 is straight and -1 is crossed. The relays' state is read back."""
+
+    def polarity(self) -> int: ...

@@ -1,0 +1,126 @@
+"""What a bench file's `[simulation]` table holds: plain data, checked as it is made."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+DeviceName = Literal[
+    "round-cell-panel",
+    "rectangular-cell-panel",
+    "reference-cell",
+    "two-diode-cell",
+    "breakdown-cell",
+    "perovskite-pixel",
+]
+WiringFault = Literal[
+    "open-lead",
+    "short",
+    "reversed-device",
+    "reversed-ammeter",
+    "reversed-voltmeter",
+    "open-voltmeter",
+    "open-pt100",
+    "shorted-pt100",
+    "lamp-off",
+]
+FaultKind = Literal[
+    "late-reply",
+    "stale-reply",
+    "empty-reply",
+    "garbled-reply",
+    "no-reply",
+    "dropped-link",
+    "dead-link",
+    "power-cycle",
+    "overflow",
+    "unit-suffix",
+    "decimal-comma",
+    "no-error-spelling",
+    "refused-limit",
+    "compliance",
+    "unregulated",
+    "stuck-relay",
+    "welded-relay",
+    "dim-lamp",
+    "temperature-drift",
+    "over-temperature",
+]
+
+
+class SimulationError(ValueError):
+    """The simulated bench cannot be built as described."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that goes wrong. It strikes once, at the first command that fits.
+
+    Attributes:
+        at: How many fitting commands pass before it strikes.
+        role: Count only commands to the instrument in this role.
+        command: Count only commands that contain this text, in any case.
+        value: Its size, where it has one. Each kind has a default.
+    """
+
+    kind: FaultKind
+    at: int = 0
+    role: str | None = None
+    command: str | None = None
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The device and its surroundings. What is None is taken from the named device.
+
+    Attributes:
+        parameters: Replace the device's own, as they are under its own lamp at its own
+            temperature: any name in `truth`, and `cells`.
+        irradiance: Of the lamp, in W/m².
+        flicker: The lamp's rms variation from reading to reading, as a fraction.
+        temperature_c: Where the device settles under that lamp.
+        ambient_c: Where it starts, and where it settles in the dark.
+        time_constant: Of its warming, in seconds. With 0 it is always settled.
+        load_resistance: In series with the source, in ohms.
+        lead_resistance: Of both leads together. Four-wire sense and a separate voltmeter skip it.
+        noise: Scales every instrument's noise; 0 is none.
+        left_on: The source starts live at this voltage, as a killed program leaves it.
+        absent: Roles whose instrument is switched off or unplugged.
+        twins: Role to simulated model, where that is not the one that the role's driver names.
+    """
+
+    seed: int = 0
+    device: DeviceName = "round-cell-panel"
+    parameters: dict[str, float] = field(default_factory=dict)
+    irradiance: float | None = None
+    flicker: float = 0.0
+    temperature_c: float | None = None
+    ambient_c: float | None = None
+    time_constant: float | None = None
+    load_resistance: float = 0.0
+    lead_resistance: float = 0.05
+    noise: float = 1.0
+    left_on: float | None = None
+    wiring: tuple[WiringFault, ...] = ()
+    absent: tuple[str, ...] = ()
+    twins: dict[str, str] = field(default_factory=dict)
+    faults: tuple[Fault, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _BOUNDS.items():
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and low <= value <= high):
+                raise SimulationError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+
+
+_BOUNDS = {
+    "irradiance": (0, 1e6),
+    "flicker": (0, 0.2),
+    "temperature_c": (-150, 250),
+    "ambient_c": (-150, 250),
+    "time_constant": (0, 1e9),
+    "load_resistance": (0, 1e9),
+    "lead_resistance": (0, 1e6),
+    "noise": (0, 1e6),
+    "left_on": (-1e3, 1e3),
+}
