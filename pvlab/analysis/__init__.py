@@ -1,0 +1,1 @@
+"""Work on many curves: batch fitting, screening, constants across conditions, PVDR reduction."""

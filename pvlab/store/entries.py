@@ -1,0 +1,143 @@
+"""A journal read back: followed while it grows, or transcribed to a run file.
+
+Each line is a JSON list of two: the kind of entry, and its content.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvlab.errors import Notice
+from pvlab.store.info import RunFileError, RunInfo, Setup, require_known_format
+from pvlab.store.layout import CONDITION_COLUMNS
+from pvlab.store.sweep import Columns, Point, Sweep, columns_of, with_conditions
+from pvlab.store.writer import RunWriter
+
+_SWEEP_CHANGES = ("point", "update", "revise")
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+
+
+class OpenSweep:
+    """A sweep as its entries build it up."""
+
+    def __init__(self, fields: Mapping[str, Any], started: datetime) -> None:
+        Sweep.from_dict(fields)
+        self.fields = {**fields, "finished": False}
+        self._started = started
+        self._rows: list[list[float | None]] = []
+
+    def apply(self, kind: str, content: Any) -> None:
+        if kind == "point":
+            self._rows.append(_checked_row(content))
+        elif kind == "update":
+            Sweep.from_dict(content)
+            self.fields.update(content)
+        else:
+            for name, values in content.items():
+                position = Point._fields.index(name)
+                for row, value in list(zip(self._rows, values, strict=True)):
+                    row[position] = value
+
+    def settled(self) -> tuple[Sweep, Columns]:
+        """The sweep and its points, with what was left unsaid taken from the readings."""
+        points = columns_of(self._rows)
+        sweep = with_conditions(Sweep.from_dict(self.fields), points)
+        if sweep.time is None and self._rows:
+            sweep.time = self._started + timedelta(seconds=self._rows[0][0] or 0.0)
+        return sweep, points
+
+
+def _checked_row(content: Iterable[Any]) -> list[float | None]:
+    point = Point(*(value if value is None else float(value) for value in content))  # type: ignore[arg-type]
+    return list(point._replace(polarity=int(point.polarity), flags=int(point.flags)))
+
+
+def follow(journal: Path, position: int = 0) -> tuple[list[tuple[str, Any]], int]:
+    """The whole entries from a byte position on, and the position to ask for next.
+
+    It takes no lock and keeps nothing open. FileNotFoundError means that the run has ended.
+    """
+    with journal.open("rb") as file:
+        file.seek(position)
+        lines = [line for line in file.readlines(4_000_000) if line.endswith(b"\n")]
+    entries = []
+    for line in lines:
+        try:
+            kind, content = json.loads(line)
+        except _MALFORMED:
+            continue
+        entries.append((kind, content))
+    return entries, position + sum(map(len, lines))
+
+
+def transcribe(lines: Iterable[bytes], writer: RunWriter, path: Path, *, by_owner: bool) -> RunInfo:
+    """Write a journal's entries to a run file, holding one sweep at a time."""
+    lines = iter(lines)
+    try:
+        _, start = json.loads(next(lines, b""))
+        version, info = int(start["format_version"]), RunInfo.from_dict(start, path)
+    except _MALFORMED:
+        raise RunFileError(f"The journal of {path.stem} is damaged at its first line.") from None
+    require_known_format(version, path)
+    run = _Transcript(writer, info)
+    damaged = 0
+    for line in lines:
+        try:
+            run.apply(*json.loads(line))
+        except _MALFORMED:
+            # A last line with no end was cut off by the crash, and nobody had been told of it.
+            damaged += line.endswith(b"\n")
+    run.close_sweep()
+    if damaged:
+        notice = Notice("journal-damaged", f"{damaged} line(s) of the journal were unreadable.")
+        writer.records.append({"record": "warning", **notice.to_dict()})
+    info = replace(run.info, duration=run.latest)
+    if not by_owner and info.status == "complete":
+        info = replace(info, status="recovered")
+    return writer.close(info, run.setup)
+
+
+class _Transcript:
+    def __init__(self, writer: RunWriter, info: RunInfo) -> None:
+        self.info = replace(info, status="recovered", error="pvlab stopped before the run ended.")
+        self.setup = Setup()
+        self.latest = 0.0
+        self._writer = writer
+        self._sweep: OpenSweep | None = None
+
+    def apply(self, kind: str, content: Any) -> None:
+        writer = self._writer
+        if kind in _SWEEP_CHANGES and self._sweep:
+            self._sweep.apply(kind, content)
+        elif kind == "sweep":
+            self.close_sweep()
+            self._sweep = OpenSweep(content, self.info.started)
+        elif kind == "conditions":
+            *readings, thermometers = content
+            row = dict(zip(CONDITION_COLUMNS, readings, strict=True))
+            row |= {writer.conditions.thermometer(k): v for k, v in thermometers.items()}
+            writer.conditions.append({k: np.array([v], dtype=float) for k, v in row.items()})
+        elif kind == "tracking":
+            writer.tracking.append(columns_of([_checked_row(content)]))
+        elif kind in ("fit", "record"):
+            (writer.fits if kind == "fit" else writer.records).append(dict(content))
+        elif kind == "setup":
+            self.setup = replace(self.setup, **content)
+        elif kind == "truth":
+            self.info = replace(self.info, truth=dict(content))
+        elif kind == "end":
+            self.info = replace(self.info, status=content["status"], error=content["error"])
+        else:
+            raise ValueError(kind)
+        if kind in ("point", "conditions", "tracking"):
+            self.latest = max(self.latest, content[0] or 0.0)
+
+    def close_sweep(self) -> None:
+        sweep, self._sweep = self._sweep, None
+        if sweep:
+            self._writer.add_sweep(*sweep.settled())

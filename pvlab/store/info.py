@@ -1,0 +1,99 @@
+"""What is said of a run as a whole. Free of NumPy, so that listing a store is quick."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pvlab.errors import InputError, PvlabError
+
+Status = Literal["complete", "aborted", "failed", "recovered"]
+Record = dict[str, Any]
+
+FORMAT_VERSION = 1
+RUN_SUFFIX = ".h5"
+JOURNAL_SUFFIX = ".journal"
+
+
+class StoreError(PvlabError):
+    """The store could not be written to."""
+
+
+class RunFileError(InputError):
+    """The file is damaged, foreign, too large or of a newer format."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInfo:
+    """A run in brief.
+
+    Attributes:
+        command: What made it: "sweep", "log", "track" or "import".
+        duration: Seconds from `started` to the last reading.
+        points: I-V points, swept or tracked; for a log, its readings.
+        truth: The simulated device's parameters during the last sweep.
+        error: Why the run is not complete.
+        imported: The source's `name` and `sha256`, and the `options` it was read with.
+    """
+
+    id: str
+    path: Path
+    status: Status
+    command: str
+    started: datetime
+    duration: float = 0.0
+    simulated: bool = False
+    devices: tuple[str, ...] = ()
+    sweeps: int = 0
+    points: int = 0
+    truth: Mapping[str, float | None] | None = None
+    error: str | None = None
+    imported: Mapping[str, Any] | None = None
+
+    def to_dict(self) -> Record:
+        """The `run` record."""
+        record = {"record": "run", **vars(self)}
+        record.update(
+            path=str(self.path), started=self.started.isoformat(), devices=list(self.devices)
+        )
+        return {k: v for k, v in record.items() if v is not None or k not in ("truth", "imported")}
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any], path: Path) -> Self:
+        given = {name: record[name] for name in _INFO_FIELDS if name in record}
+        started = datetime.fromisoformat(record["started"])
+        given.update(
+            path=path,
+            started=started if started.tzinfo else started.astimezone(),
+            devices=tuple(record.get("devices", ())),
+        )
+        return cls(**given)
+
+
+_INFO_FIELDS = tuple(f.name for f in fields(RunInfo))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What a run was made with.
+
+    Attributes:
+        software: Such as "pvlab 0.1.0".
+        bench_file: Its text.
+        instruments: Each instrument's name, to its answer to `*IDN?`.
+        details: Anything else, as JSON values: the bench's name, overrides, options.
+    """
+
+    software: str = ""
+    bench_file: str | None = None
+    instruments: Mapping[str, str] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def require_known_format(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise RunFileError(
+            f"{path} has run format {version}, and this pvlab reads up to format "
+            f"{FORMAT_VERSION}. Upgrade pvlab to open it."
+        )

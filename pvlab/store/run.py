@@ -1,0 +1,161 @@
+"""A stored run, read a part at a time. It takes no lock and never writes."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import fields
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from pvlab.errors import Notice
+from pvlab.model.curve import Curve
+from pvlab.store.entries import transcribe
+from pvlab.store.guarded import Vector, entry_of, json_object, member, reading, text_attribute
+from pvlab.store.info import Record, RunInfo, Setup
+from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS, TABLES
+from pvlab.store.sweep import Columns, Sweep, to_curve
+from pvlab.store.writer import RunWriter
+
+_BLOCK_LINES = 1000
+_BLOCK_POINTS = 500_000
+
+
+def open_run(path: str | os.PathLike[str]) -> "Run":
+    """Open a run file, or a journal as it stands. Use it in a `with` block."""
+    return Run(Path(path))
+
+
+class Run:
+    """The sweeps, logs, fits and provenance of one run. A bad file raises InputError."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._vectors: dict[tuple[str, str], Vector] = {}
+        with reading(path), ExitStack() as stack:
+            with path.open("rb") as file:
+                source: Any = path
+                if file.read(2) == b'["':
+                    file.seek(0)
+                    source = stack.enter_context(tempfile.TemporaryFile())
+                    writer = RunWriter(source)
+                    stack.callback(writer.abandon)
+                    transcribe(file, writer, path, by_owner=False)
+            hdf5 = stack.enter_context(h5py.File(source, "r", locking=False))
+            self._entry = entry_of(hdf5, path)
+            self.info = RunInfo.from_dict(json_object(self._entry, "run", path), path)
+            self._open = stack.pop_all()
+
+    def close(self) -> None:
+        self._open.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def setup(self) -> Setup:
+        with reading(self.path):
+            record = json_object(self._entry, "setup", self.path)
+            return Setup(**{f.name: record[f.name] for f in fields(Setup) if f.name in record})
+
+    def curves(self, start: int = 0, stop: int | None = None) -> Iterator[Curve]:
+        """The sweeps as curves: oriented, corrected, and without their flagged points."""
+        with reading(self.path):
+            for sweep, points in self.sweeps(start, stop):
+                yield to_curve(sweep, points, self.info.id)
+
+    def sweeps(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Sweep, Columns]]:
+        """Each sweep with its points as they were read. A column that is all unknown is absent."""
+        with reading(self.path):
+            stop = self.info.sweeps if stop is None else min(stop, self.info.sweeps)
+            names = self._columns("points")
+            while start < stop:
+                offsets = self._offsets("sweeps", "offsets", start, min(stop, start + _BLOCK_LINES))
+                count = max(1, int(np.searchsorted(offsets, offsets[0] + _BLOCK_POINTS)) - 1)
+                first, last = int(offsets[0]), int(offsets[count])
+                block = {name: self._vector("points", name).read(first, last) for name in names}
+                bounds = pairwise((offsets[: count + 1] - first).tolist())
+                records = self._lines("sweeps", start, start + count)
+                for record, (low, high) in zip(records, bounds, strict=True):
+                    yield Sweep.from_dict(record), {k: v[low:high] for k, v in block.items()}
+                start += count
+
+    def conditions(self, at_most: int | None = None) -> Columns:
+        """The log of `time`, `temperature_c` and `irradiance`, thinned evenly if it is longer.
+
+        A named thermometer's column is "thermometer NAME".
+        """
+        return self._table("conditions", at_most)
+
+    def tracking(self, at_most: int | None = None) -> Columns:
+        """The tracking log, in the columns of a sweep's points."""
+        return self._table("tracking", at_most)
+
+    def fits(self) -> Iterator[Record]:
+        """The `fit` records made while measuring, each with its `settings`."""
+        return self._all_lines("fits")
+
+    def records(self, kind: str | None = None) -> Iterator[Record]:
+        """The other findings, such as "stabilisation" and "budget"."""
+        return (item for item in self._all_lines("records") if kind in (None, item.get("record")))
+
+    def warnings(self) -> list[Notice]:
+        """Those on the run as a whole."""
+        with reading(self.path):
+            return [Notice(item["code"], item["message"]) for item in self.records("warning")]
+
+    def _vector(self, group: str, name: str) -> Vector:
+        if (group, name) not in self._vectors:
+            owner = member(self._entry, group, self.path)
+            self._vectors[group, name] = Vector(owner, name, self.path)
+        return self._vectors[group, name]
+
+    def _columns(self, table: str) -> list[str]:
+        known = CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS
+        present = {*member(self._entry, table, self.path), *TABLES[table]}
+        names = [name for name in known if name in present]
+        thermometers = (name for name in present if name.startswith("thermometer_"))
+        names += sorted(thermometers, key=lambda name: (len(name), name))
+        if len({self._vector(table, name).length for name in names}) > 1:
+            raise ValueError(f"the columns of {table!r} differ in length")
+        return names
+
+    def _table(self, table: str, at_most: int | None) -> Columns:
+        with reading(self.path):
+            columns = {}
+            for name in self._columns(table):
+                vector = self._vector(table, name)
+                step = max(1, -(-vector.length // at_most)) if at_most else 1
+                label = text_attribute(vector.dataset, "long_name")
+                key = name if label is None else f"thermometer {label}"
+                columns[key] = vector.read(0, vector.length, step)
+            return columns
+
+    def _offsets(self, group: str, name: str, start: int, stop: int) -> Any:
+        offsets = self._vector(group, name).read(start, stop + 1).astype(np.int64)
+        if (np.diff(offsets) < 0).any():
+            raise ValueError(f"the offsets of {group!r} run backwards")
+        return offsets
+
+    def _lines(self, group: str, start: int, stop: int) -> list[Record]:
+        offsets = self._offsets(group, "json_offsets", start, stop)
+        text = self._vector(group, "json").read(int(offsets[0]), int(offsets[-1])).tobytes()
+        records = json.loads(b"[" + text.rstrip().replace(b"\n", b",") + b"]")
+        if len(records) != stop - start or not all(isinstance(item, dict) for item in records):
+            raise ValueError(f"the lines of {group!r} do not match their offsets")
+        return list(records)
+
+    def _all_lines(self, group: str) -> Iterator[Record]:
+        with reading(self.path):
+            count = self._vector(group, "json_offsets").length - 1
+            for start in range(0, count, _BLOCK_LINES):
+                yield from self._lines(group, start, min(count, start + _BLOCK_LINES))
