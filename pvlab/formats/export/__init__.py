@@ -1,0 +1,1 @@
+"""Curves and fits written out: CSV, JSON lines, workbooks and SPICE subcircuits."""
