@@ -6,11 +6,23 @@ from typing import TYPE_CHECKING, Any
 from pvlab.errors import FitError, InputError, PvlabError
 
 if TYPE_CHECKING:
+    from pvlab.fitting.api import fit, fit_many
+    from pvlab.fitting.result import FitResult
+    from pvlab.inputs import read_curves
     from pvlab.model.curve import Curve
 
 __version__ = "0.1.0"
 
-__all__ = ["Curve", "FitError", "InputError", "PvlabError"]
+__all__ = [
+    "Curve",
+    "FitError",
+    "FitResult",
+    "InputError",
+    "PvlabError",
+    "fit",
+    "fit_many",
+    "read_curves",
+]
 
 # Loaded on first use, so that `pvlab --help` does not wait for NumPy.
 _HOMES = {

@@ -5,7 +5,7 @@ import re
 
 _PREFIXES = dict(zip(range(-15, 13, 3), [*"fpnµm", "", *"kMGT"], strict=True))
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_UNPREFIXED = ("", "%", "°C", "cm²", "W/m²", "mA/cm²")
+_UNPREFIXED = ("", "%", "°C", "cm²", "W/m²", "mA/cm²", "/V")
 
 
 def printable(text: str) -> str:

@@ -1,0 +1,169 @@
+"""Figures of fits. They need no screen, and leave pyplot's global state alone."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pvlab.display.text import printable, quantity
+from pvlab.errors import InputError
+from pvlab.fitting.result import FitResult
+from pvlab.model.curve import Array
+from pvlab.model.parameters import QUANTITIES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = (".png", ".svg", ".pdf")
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+MOST_CURVES = 60
+_BOXED = (
+    "resistance_series",
+    "resistance_shunt",
+    "ideality",
+    "i_sc",
+    "v_oc",
+    "p_mp",
+    "fill_factor",
+)
+
+
+def check_plot_path(path: Path) -> None:
+    """Refuse before the work is done, not after."""
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"Cannot draw {path}: the name must end in .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot draw {path}: there is no folder {path.parent}.")
+
+
+def save(figure: "Figure", path: Path) -> None:
+    check_plot_path(path)
+    figure.savefig(path, dpi=150)
+
+
+def new_figure(width: float = 8.0, height: float = 5.0) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: str) -> str:
+    """A user's text as Matplotlib must not read it: as mathematics, or as a hidden label."""
+    return printable(text).replace("$", r"\$").replace("_", " _", text.startswith("_"))
+
+
+def style(axes: "Axes", x_label: str, y_label: str, y_unit: str | None = None) -> None:
+    """Labels and a light grid. With a unit, the ticks carry it and its SI prefix."""
+    from matplotlib.ticker import EngFormatter
+
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    if y_unit:
+        axes.yaxis.set_major_formatter(EngFormatter(y_unit))
+
+
+def fit_figure(results: Sequence[FitResult]) -> "Figure":
+    """Readings and fit; power, or the semi-log curve in the dark; residuals in their noise band."""
+    shown = list(results[:: -(-len(results) // MOST_CURVES) or 1])
+    figure = new_figure(8.0, 8.0)
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(5, 3, 2.5))
+    dark = not any(result.measured.get("i_sc") or _is_lit(result) for result in shown)
+    alone = len(shown) == 1
+    for result, colour in zip(shown, colours(len(shown)), strict=True):
+        _draw_curve(top, middle, result, colour, dark=dark, alone=alone)
+        if result.status == "ok":
+            _draw_residuals(bottom, result, colour, in_amperes=alone and not dark)
+    style(top, "", "Current", "A")
+    top.axhline(0, color="0.5", linewidth=0.6)
+    if dark:
+        middle.set_yscale("log")
+    style(middle, "", *(("|Current|", "A") if dark else ("Power", "W")))
+    if alone and not dark:
+        style(bottom, "Voltage (V)", "Residual", "A")
+    else:
+        bottom.axhspan(-2, 2, color="0.85", label="±2σ noise", zorder=0)
+        style(bottom, "Voltage (V)", "Residual / noise")
+    if bottom.get_legend_handles_labels()[0]:
+        bottom.legend(loc="upper left", frameon=False, fontsize="small")
+    if alone:
+        _describe(top, shown[0])
+    else:
+        top.set_title(f"{len(shown)} of {len(results)} curves".removeprefix(f"{len(results)} of "))
+    if 0 < len(shown) <= len(COLOURS):
+        top.legend(loc="center left" if alone else "lower left", frameon=False, fontsize="small")
+    return figure
+
+
+def colours(count: int) -> list[str]:
+    """Distinct colours for a few curves, and a scale for many."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [to_hex(colormaps["viridis"](share)) for share in np.linspace(0, 0.9, count)]
+
+
+def _is_lit(result: FitResult) -> bool:
+    return result.status == "ok" and result.key_points["p_mp"].value > 0
+
+
+def _draw_curve(
+    top: "Axes", middle: "Axes", result: FitResult, colour: str, *, dark: bool, alone: bool
+) -> None:
+    def second(voltage: Array, current: Array) -> Array:
+        values = abs(current) if dark else voltage * current
+        return np.where(values > 0 if dark else (voltage >= 0) & (current >= 0), values, np.nan)
+
+    curve = result.curve
+    label = "Readings" if alone else plain(f"{Path(curve.source).name} {curve.name}".strip())
+    for axes, values in ((top, curve.current), (middle, second(curve.voltage, curve.current))):
+        axes.plot(curve.voltage, values, "o", color=colour, markersize=3, label=label)
+    if aside := list(result.set_aside):
+        marks = "Set aside" if alone else None
+        top.plot(curve.voltage[aside], curve.current[aside], "x", color="#cc0000", label=marks)
+    if result.status != "ok":
+        return
+    fitted = np.delete(curve.voltage, aside)
+    voltage = np.linspace(fitted.min(), fitted.max(), 400)
+    current = result.circuit.current(voltage)
+    line = COLOURS[1] if alone else colour
+    top.plot(voltage, current, color=line, linewidth=1.2, label="Fit" if alone else None)
+    middle.plot(voltage, second(voltage, current), color=line, linewidth=1.2)
+    if dark and curve.current.any():
+        least = abs(curve.current[curve.current != 0]).min() / 2
+        middle.set_ylim(bottom=least if alone else None)
+    if alone and _is_lit(result):
+        v_mp, p_mp = (result.key_points[name].value for name in ("v_mp", "p_mp"))
+        middle.plot(v_mp, p_mp, "D", color="black", markersize=5)
+
+
+def _draw_residuals(axes: "Axes", result: FitResult, colour: str, *, in_amperes: bool) -> None:
+    aside = list(result.set_aside)
+    voltage, residual = np.delete(result.curve.voltage, aside), np.delete(result.residuals(), aside)
+    if in_amperes:
+        grid = np.linspace(voltage.min(), voltage.max(), 400)
+        band = 2 * result.residual_sigma(grid)
+        axes.fill_between(grid, -band, band, color="0.85", linewidth=0, label="±2σ noise")
+    else:
+        residual = residual / np.maximum(np.delete(result.residual_sigma(), aside), 1e-300)
+    axes.plot(voltage, residual, "o", color=colour, markersize=3)
+
+
+def _describe(axes: "Axes", result: FitResult) -> None:
+    outcome = f"{result.model}, {result.method}" if result.status == "ok" else "not fitted"
+    axes.set_title(plain(f"{Path(result.curve.source).name} ({outcome})".strip()), loc="left")
+    known = {**result.parameters, **result.key_points}
+    lines = [
+        f"{QUANTITIES[name].symbol} = {quantity(value, QUANTITIES[name].unit, sigma)}"
+        for name in _BOXED
+        if name in known
+        for value, sigma in [known[name]]
+        if not np.isnan(value)
+    ]
+    axes.text(0.02, 0.03, "\n".join(lines), transform=axes.transAxes, fontsize="small")

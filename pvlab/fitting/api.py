@@ -1,0 +1,193 @@
+"""`fit` and `fit_many`. One curve is a batch of one, so both give the same numbers."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pvlab.errors import FitError, InputError, UnfittableError
+from pvlab.fitting import diagnostics
+from pvlab.fitting.engine import fit_batch
+from pvlab.fitting.request import Request, build_request, parameter_names
+from pvlab.fitting.result import FitResult
+from pvlab.fitting.selection import choose
+from pvlab.fitting.settings import MODELS, FitSettings
+from pvlab.model.curve import Curve
+from pvlab.model.measured import measured_key_points
+from pvlab.model.orientation import orient
+
+_BATCH_POINTS = 24_000  # few enough for the processor's cache, enough to hide Python's share
+_WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
+_MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
+
+
+def fit(
+    curve: Curve,
+    model: str = "one-diode",
+    method: str = "odr-weighted",
+    *,
+    breakdown: bool = False,
+    fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    keep_outliers: bool = False,
+    **conditions: float | None,
+) -> FitResult:
+    """Fit a diode model to a curve. No start values are needed.
+
+    Args:
+        model: "one-diode", "two-diode" (idealities 1 and 2), "two-diode-free" or "auto".
+        method: "odr-weighted", "odr", "ols", "relative", "area" or "datta".
+        breakdown: Add the reverse-breakdown term.
+        fix: Parameters to hold. `{"conductance_shunt": 0}` is the model with no shunt.
+        start: Start values, tried beside those that the curve itself suggests.
+        keep_outliers: Set no point aside.
+        conditions: `cells`, `temperature_c`, `irradiance`, `area_cm2`, `sigma_v` or `sigma_i`,
+            in place of the curve's own.
+
+    Raises:
+        FitError: The curve cannot be fitted; the message says why.
+        InputError: An argument is wrong.
+    """
+    options = {"breakdown": breakdown, "fix": fix, "start": start, "keep_outliers": keep_outliers}
+    (result,) = fit_many([curve], model, method, **options, **conditions)  # type: ignore[arg-type]
+    if result.failure:
+        raise result.failure
+    return result
+
+
+def fit_many(
+    curves: Iterable[Curve],
+    model: str = "one-diode",
+    method: str = "odr-weighted",
+    *,
+    breakdown: bool = False,
+    fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    keep_outliers: bool = False,
+    **conditions: float | None,
+) -> list[FitResult]:
+    """Fit curves of any lengths at once, with the arguments of `fit`.
+
+    The results are in order. A curve that cannot be fitted gives one with the status "failed".
+    """
+    settings = FitSettings(
+        model=model,
+        method=method,
+        breakdown=breakdown,
+        fix=fix or {},
+        start=start or {},
+        keep_outliers=keep_outliers,
+        **conditions,  # type: ignore[arg-type]
+    )
+    requests = requests_for(settings)
+    stream = (settings.apply(_checked(curve)) for curve in curves)
+    results: list[FitResult] = []
+    while window := list(islice(stream, _WINDOW)):
+        fits = [_fit_window(window, request) for request in requests]
+        results += map(choose, zip(*fits, strict=True)) if model == "auto" else fits[0]
+    return results
+
+
+def requests_for(settings: FitSettings) -> list[Request]:
+    """The models to fit: for `auto`, each that has the parameters that the settings name."""
+    if settings.model != "auto":
+        return [build_request(settings, settings.model)]
+    named = {*settings.fix, *settings.start}
+    models = [m for m in MODELS[:-1] if named <= set(parameter_names(m, settings.breakdown))]
+    return [build_request(settings, model) for model in models or MODELS[-2:-1]]
+
+
+def _checked(curve: object) -> Curve:
+    if not isinstance(curve, Curve):
+        kind = type(curve).__name__
+        raise InputError(f"A fit takes a pvlab.Curve(voltage, current), not a {kind}.")
+    return curve
+
+
+def _fit_window(curves: Sequence[Curve], request: Request) -> list[FitResult]:
+    results: dict[int, FitResult] = {}
+    ready: dict[int, Curve] = {}
+    for index, curve in enumerate(curves):
+        if failure := _obstacle(curve, request):
+            seen = measured_key_points(curve)
+            results[index] = FitResult(
+                curve, request.model, request.method, failure, warnings=curve.warnings
+            )
+            results[index].measured, results[index].extrapolated = seen
+        else:
+            ready[index] = _as_generator(curve)
+    for indices in _batches(ready):
+        fitted = fit_batch([ready[index] for index in indices], request)
+        results.update(zip(indices, fitted, strict=True))
+    return [results[index] for index in range(len(curves))]
+
+
+def _batches(curves: Mapping[int, Curve]) -> Iterator[list[int]]:
+    batch: list[int] = []
+    for index in sorted(curves, key=lambda index: len(curves[index].voltage)):
+        if batch and (len(batch) + 1) * len(curves[index].voltage) > _BATCH_POINTS:
+            yield batch
+            batch = []
+        batch.append(index)
+    if batch:
+        yield batch
+
+
+def _obstacle(curve: Curve, request: Request) -> FitError | None:
+    """Why no solver need try."""
+    layout = request.layout
+    voltage, current = curve.voltage, curve.current
+    if curve.weights is not None:
+        used = np.broadcast_to(curve.weights, voltage.shape) > 0
+        voltage, current = voltage[used], current[used]
+    needed = max(len(layout.names) - len(layout.fixed) + 1, 3)
+    if len(voltage) < needed:
+        return UnfittableError(
+            f"Too few points: the curve has {len(voltage)}, and the {request.model} model needs "
+            f"at least {needed}. Measure more; 30 or more give useful uncertainties."
+        )
+    if len(set(voltage[:needed].tolist())) < needed and len(np.unique(voltage)) < needed:
+        return UnfittableError(
+            f"Too few different voltages: the curve has {len(np.unique(voltage))}, and the "
+            f"{request.model} model needs at least {needed}. Sweep the voltage."
+        )
+    if current[0] == current[-1] and not np.ptp(current):
+        return UnfittableError(
+            f"The current is {current[0]:g} A at every voltage. Check the contacts and the columns."
+        )
+    if _is_zero(curve.sigma_v) and _is_zero(curve.sigma_i):
+        return UnfittableError(
+            "sigma_v and sigma_i cannot both be zero. Leave out what is unknown."
+        )
+    if layout.diodes == 2:
+        knee = voltage[current > min(current.min(), 0.0) * 0.03].max(initial=0.0)
+        if knee > _MOST_VOLTS_A_CELL * curve.cells:
+            return FitError(
+                f"{knee:.3g} V is too much for {curve.cells} in series, and the {request.model} "
+                "model depends on the number of cells. Give --cells."
+            )
+    return None
+
+
+def _is_zero(sigma: object) -> bool:
+    return not sigma.any() if isinstance(sigma, np.ndarray) else sigma == 0
+
+
+def _as_generator(curve: Curve) -> Curve:
+    """A curve from a reader or the bench has its kind, and its signs settled. Others may not."""
+    if curve.kind is not None:
+        return curve
+    voltage, current = curve.voltage, curve.current
+    low, high = voltage.argmin(), voltage.argmax()
+    if current[low] > max(current[high], 0.0) and voltage[high] > -voltage[low]:
+        return curve
+    found = orient(voltage, current)
+    if found.voltage_sign == found.current_sign == 1:
+        return curve
+    return replace(
+        curve,
+        voltage=voltage * found.voltage_sign,
+        current=current * found.current_sign,
+        warnings=(*curve.warnings, diagnostics.REORIENTED),
+    )

@@ -1,0 +1,105 @@
+"""Curves side by side as padded rows, each sorted by voltage and scaled to about one."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvlab.model.curve import Array, Curve, Mask
+
+Rows = NDArray[np.intp] | Mask
+# Scaled variances never fall below rounding, so that exact data can be divided by its noise.
+LEAST_VARIANCE = 1e-32
+
+
+class Batch(NamedTuple):
+    """Arrays of (curves, points), or (curves, 1) for what a curve has one of.
+
+    A point that is padding, or is set aside, has no weight and repeats a point that has, so that
+    no arithmetic needs to know of it.
+    """
+
+    voltage: Array
+    current: Array
+    weight: Array
+    variance_v: Array  # NaN while unknown
+    variance_i: Array
+    volts: Array  # the scale of each axis
+    amperes: Array
+
+    def take(self, rows: Rows) -> "Batch":
+        return Batch(*(field[rows] for field in self))
+
+    def without(self, aside: Mask) -> "Batch":
+        weight = np.where(aside, 0.0, self.weight)
+        kept = weight > 0
+        places = np.where(kept, np.arange(kept.shape[1]), -1)
+        source = np.maximum(np.maximum.accumulate(places, axis=1), kept.argmax(axis=1)[:, None])
+        voltage = np.take_along_axis(self.voltage, source, axis=1)
+        current = np.take_along_axis(self.current, source, axis=1)
+        return self._replace(voltage=voltage, current=current, weight=weight)
+
+    def extent(self) -> tuple[Array, Array]:
+        """The largest voltage and current of each curve, of either sign."""
+        volts = np.maximum(self.voltage[:, -1:], -self.voltage[:, :1])
+        return volts, abs(self.current).max(axis=1, keepdims=True)
+
+    def scaled(self, volts: Array, amperes: Array) -> "Batch":
+        return Batch(
+            self.voltage / volts,
+            self.current / amperes,
+            self.weight,
+            self.variance_v / (volts * volts),
+            np.maximum(self.variance_i / (amperes * amperes), LEAST_VARIANCE),
+            volts,
+            amperes,
+        )
+
+    def thinned(self, most: int) -> "Batch":
+        """At most so many evenly chosen points of each curve: enough for a start value."""
+        kept = self.weight > 0
+        if kept.shape[1] <= most:
+            return self
+        count = kept.sum(axis=1, keepdims=True)
+        steps = np.arange(most)
+        ranks = np.where(count > most, steps * (count - 1) // (most - 1), steps)
+        columns = np.take_along_axis(np.argsort(~kept, axis=1, kind="stable"), ranks, axis=1)
+        chosen = Batch(*(_reorder(field, columns) for field in self))
+        return chosen.without(chosen.weight == 0)
+
+
+def pack(curves: Sequence[Curve]) -> tuple[Batch, NDArray[np.intp]]:
+    """The curves in SI units, and where each sorted point stands in its own curve."""
+    lengths = [len(curve.voltage) for curve in curves]
+    present = np.arange(max(lengths)) < np.array(lengths)[:, None]
+    voltage = _stack([curve.voltage for curve in curves], present, np.inf)
+    current = _stack([curve.current for curve in curves], present, 0.0)
+    weight = present * _stack([curve.weights for curve in curves], present, 1.0)
+    sigma_v = _stack([curve.sigma_v for curve in curves], present, np.nan)
+    sigma_i = _stack([curve.sigma_i for curve in curves], present, np.nan)
+    # Complex numbers sort by their real part first: by voltage, then by falling current.
+    order = (voltage - 1j * current).argsort(axis=1, kind="stable")
+    ones = np.ones((len(curves), 1))
+    flat = order + np.arange(0, order.size, order.shape[1])[:, None]
+    fields = (voltage, current, weight, sigma_v * sigma_v, sigma_i * sigma_i, ones, ones)
+    batch = Batch(*(field.take(flat) if field.shape[1] > 1 else field for field in fields))
+    return (batch if weight.all() else batch.without(batch.weight == 0)), order
+
+
+def _stack(values: list[Any], present: Mask, missing: float) -> Array:
+    if not any(isinstance(value, np.ndarray) for value in values):
+        return np.array([missing if value is None else value for value in values])[:, None]
+    if not all(isinstance(value, np.ndarray) for value in values):
+        values = [
+            np.broadcast_to(missing if value is None else value, length)
+            for value, length in zip(values, present.sum(axis=1), strict=True)
+        ]
+    # Padding gets a harmless number where the missing one would spread.
+    table = np.full(present.shape, 1.0 if missing != missing else missing)
+    table[present] = np.concatenate(values)
+    return table
+
+
+def _reorder(field: Array, columns: NDArray[np.intp]) -> Array:
+    return np.take_along_axis(field, columns, axis=1) if field.shape[1] > 1 else field

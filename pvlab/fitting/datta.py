@@ -1,0 +1,85 @@
+"""The iteration of Datta, Mukhopadhyay, Bandopadhyay and Saha, Solid-State Electron. 35 (1992).
+
+Iph and I0 follow from the measured Isc and Voc (their eqs. 2, 3). The shunt (5), Rs (8) and the
+ideality (7) are then taken in turn until the curve is met to 0.1 % in both of its regions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.fitting.batch import Batch
+from pvlab.fitting.coordinates import SERIES, SHUNT, Frame
+from pvlab.model.circuit import Circuit, Diode
+from pvlab.model.curve import Array
+from pvlab.model.measured import measure
+
+MAX_ITERATIONS = 1000
+STOP_AT = 1e-3
+_SHORT_CIRCUIT_REGION = 0.85  # of Isc
+
+
+class Iterated(NamedTuple):
+    theta: Array
+    deviation: Array  # the larger of the two that the stopping rule tests
+
+
+def iterate(frame: Frame, batch: Batch, first_ideality: float) -> Iterated:
+    voltage, current = batch.voltage, batch.current
+    i_sc, v_oc, i_mp, v_mp = measure(voltage, current, batch.weight > 0)[0].T[:4, :, None]
+    near_short = batch.weight * ((current > _SHORT_CIRCUIT_REGION * i_sc) & (voltage >= 0))
+    near_open = batch.weight * ((voltage >= v_mp) & (current >= 0))
+
+    def total(values: Array, region: Array) -> Array:
+        return np.asarray(np.where(region > 0, region * values, 0.0).sum(axis=1, keepdims=True))
+
+    def unless_held(column: int, value: Array) -> Array:
+        return np.where(frame.free[:, column, None], value, frame.lower[:, column, None])
+
+    a = 1 / unless_held(-1, 1 / (first_ideality * frame.thermal))
+    series = unless_held(SERIES, np.zeros_like(a))
+    found = Iterated(np.full_like(frame.lower, np.nan), np.full(len(a), np.inf))
+    going = np.ones(len(a), dtype=bool)
+    for _ in range(MAX_ITERATIONS):
+        share = np.exp((voltage + current * series - v_oc) / a)
+        lever = voltage - v_oc * share
+        leak = total((i_sc - current - i_sc * share) * lever, near_short)
+        leak = np.maximum(leak / total(lever * lever, near_short), 0.0)
+        shunt = unless_held(SHUNT, leak / (1 - leak * series))
+
+        iph, i0 = _from_the_ends(i_sc, v_oc, a, series, shunt)
+        at_open = i0 + iph - v_oc * shunt
+        at_best = (1 + series * shunt) * (i_sc - i_mp) + i0 - v_mp * shunt
+        series = unless_held(SERIES, (v_oc - v_mp - a * np.log(at_open / at_best)) / i_mp)
+
+        logarithm = np.log((i0 + iph - current - (voltage + current * series) * shunt) / at_open)
+        drop = voltage - v_oc + current * series
+        a = total(drop * logarithm, near_open) / total(logarithm**2, near_open)
+        a = 1 / unless_held(-1, 1 / a)
+
+        iph, i0 = _from_the_ends(i_sc, v_oc, a, series, shunt)
+        circuit = Circuit(iph, series, shunt, (Diode(i0, 1 / a),))
+        off_i = abs(circuit.at(voltage + current * series).current - current)
+        deviation = np.maximum(
+            total(off_i / (1 + series * shunt), near_short) / total(current, near_short),
+            total(abs(drop - a * logarithm), near_open) / total(voltage, near_open),
+        )[:, 0]
+        # A negative Rs may pass on the way, but it is no answer.
+        closer = going & (deviation < found.deviation) & (series[:, 0] >= 0)
+        before = found.deviation.copy()
+        found.theta[closer] = frame.encode(circuit)[closer]
+        found.deviation[closer] = deviation[closer]
+        going &= (found.deviation >= STOP_AT) & np.isfinite(deviation)
+        going &= ~(abs(deviation - before) < 1e-12)
+        if not going.any():
+            break
+    return found
+
+
+def _from_the_ends(
+    i_sc: Array, v_oc: Array, a: Array, series: Array, shunt: Array
+) -> tuple[Array, Array]:
+    """The Iph and I0 that put the curve through short circuit and open circuit."""
+    through = (1 + series * shunt) * i_sc - v_oc * shunt
+    i0 = through * np.exp(-v_oc / a) / -np.expm1((i_sc * series - v_oc) / a)
+    return i0 * np.expm1(v_oc / a) + v_oc * shunt, i0

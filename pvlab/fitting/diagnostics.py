@@ -1,0 +1,146 @@
+"""When a fit should not be believed, and what to do about it."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from pvlab.errors import Notice
+from pvlab.fitting.result import Estimate
+from pvlab.model.curve import Curve
+from pvlab.model.parameters import QUANTITIES
+
+_USUAL_IDEALITY = 1.3
+_PLAUSIBLE_IDEALITY = (0.8, 3.0)
+_MOST_LISTED = 8
+# For each parameter: the relative uncertainty past which it is not determined, and the remedy.
+_REMEDIES = {
+    "photocurrent": (0.5, "Use more light, or treat the curve as dark."),
+    "resistance_series": (0.5, "Sweep further past Voc to see Rs."),
+    "conductance_shunt": (0.5, "Sweep further into reverse bias to see the shunt."),
+    "saturation_current": (1.0, "Take more points between the knee and Voc, or fix the ideality."),
+    "ideality": (0.2, "Take more points between the knee and Voc, or fix it."),
+    "saturation_current_2": (1.0, "The one-diode model may be enough: try --model auto."),
+    "ideality_2": (0.25, "Use --model two-diode, which holds it at 2."),
+    "breakdown_voltage": (0.2, "Sweep further into reverse bias, within the device's limits."),
+    "breakdown_slope": (0.5, "Take more points where the breakdown sets in."),
+}
+_AT_ZERO = {
+    "photocurrent": "The photocurrent is at its bound of zero: this is a dark curve.",
+    "resistance_series": "Rs is at its bound of zero, so its uncertainty gives only an upper "
+    "limit. Sweep further past Voc to see Rs, or try --model two-diode.",
+    "conductance_shunt": "The shunt conductance is at its bound of zero, so Rsh is infinite as far "
+    "as this curve shows. Sweep further into reverse bias to see the shunt.",
+    "saturation_current": "The first diode carries no current in this fit. Use --model one-diode.",
+    "saturation_current_2": "The second diode carries no current in this fit. "
+    "Use --model one-diode.",
+    "breakdown_voltage": "The curve shows no breakdown. Sweep further into reverse bias, within "
+    "the device's limits, or leave out --breakdown.",
+}
+DEFORMITIES = {
+    "steps": Notice(
+        "steps",
+        "The curve has steps, as when a bypass diode conducts, so no diode model describes it. "
+        "Look for shade, dirt or a damaged cell, and use the measured key points.",
+    ),
+    "s-shape": Notice(
+        "s-shape",
+        "The curve is S-shaped near Voc, as with a barrier at a contact, so no diode model "
+        "describes it. Use the measured key points, not the parameters.",
+    ),
+}
+TEMPERATURE_ASSUMED = Notice(
+    "temperature-assumed",
+    "No temperature is known, so 25 °C is assumed, and the ideality depends on it. "
+    "Give --temperature.",
+)
+STRUCTURE = Notice(
+    "residual-structure",
+    "The residuals have structure: the model misses something, so the uncertainties are too small. "
+    "Look at --plot, try --model auto, and check that light and temperature were steady.",
+)
+REORIENTED = Notice(
+    "sign-changed",
+    "The curve was not in the generator convention, so its signs were changed for the fit. "
+    "An illuminated device should have positive current at 0 V, and positive Voc.",
+)
+
+
+def about_parameters(
+    parameters: Mapping[str, Estimate], free: Iterable[str], at_bound: Sequence[str], lit: bool
+) -> Iterator[Notice]:
+    for name in free:
+        value, sigma = parameters[name]
+        limit, remedy = _REMEDIES[name]
+        if name == "photocurrent" and not lit:
+            continue
+        if name in at_bound:
+            beyond = f"{_subject(name)} is at the end of its allowed range. Check --cells. {remedy}"
+            yield Notice("at-bound", _AT_ZERO.get(name, beyond))
+        elif sigma > limit * abs(value):
+            if name == "resistance_series" and not lit:
+                remedy = "Sweep to higher forward current to see Rs."
+            share = sigma / abs(value) if value else math.inf
+            size = f"±{100 * share:.0f} %" if share < 10 else "not even its order of magnitude"
+            message = f"{_subject(name)} is not determined by this curve ({size}). {remedy}"
+            yield Notice("undetermined", message)
+
+
+def _subject(name: str) -> str:
+    return f"{QUANTITIES[name].symbol} ({name})"
+
+
+def about_cells(cells: int, ideality: Estimate) -> Iterator[Notice]:
+    low, high = _PLAUSIBLE_IDEALITY
+    value, sigma = ideality
+    if value - 2 * sigma > high or (value + 2 * sigma < low and cells > 1):
+        likely = max(round(cells * value / _USUAL_IDEALITY), 1)
+        yield Notice(
+            "check-cells",
+            f"An ideality of {value:.3g} a cell is unusual for {cells} in series; about {likely} "
+            f"would give {_USUAL_IDEALITY}. Check --cells and --temperature.",
+        )
+    elif value + 2 * sigma < low:
+        yield Notice(
+            "check-cells",
+            f"An ideality of {value:.3g} is too low for a diode. "
+            "Check --temperature and the unit of the voltage.",
+        )
+
+
+def about_voltage(cells: int, v_oc: float) -> Iterator[Notice]:
+    """For models whose ideality cannot show a wrong count of cells."""
+    if v_oc > 1.5 * cells or (cells > 1 and v_oc < 0.15 * cells):
+        message = f"Voc is {v_oc / cells:.3g} V a cell for {cells} in series. Check --cells."
+        yield Notice("check-cells", message)
+
+
+def about_chi2(reduced: float, freedom: int) -> Iterator[Notice]:
+    """Against χ² at four sigmas (Wilson and Hilferty), and only where it matters."""
+    spread = 2 / (9 * freedom)
+    if reduced > max((1 - spread + 4 * math.sqrt(spread)) ** 3, 1.5):
+        yield Notice(
+            "excess-scatter",
+            f"The points scatter {math.sqrt(reduced):.3g} times more than their noise, so the "
+            "uncertainties are too small by as much. Check the noise figures and the model.",
+        )
+
+
+def about_outliers(curve: Curve, indices: Sequence[int], kept: bool) -> Notice:
+    places = [f"{index} ({curve.voltage[index]:.4g} V)" for index in indices[:_MOST_LISTED]]
+    more = f" and {len(indices) - _MOST_LISTED} more" if len(indices) > _MOST_LISTED else ""
+    what = "1 outlier was" if len(indices) == 1 else f"{len(indices)} outliers were"
+    action = "kept in the fit" if kept else "set aside"
+    advice = "The default method leaves them out" if kept else "--keep-outliers fits every point"
+    return Notice(
+        "outliers",
+        f"{what} {action}, counting points from 0: {', '.join(places)}{more}. "
+        f"Check the contacts. {advice}.",
+    )
+
+
+def about_plateau(curve: Curve, indices: Sequence[int], kept: bool) -> Notice:
+    action = "They are in this fit and distort it" if kept else "They were set aside"
+    return Notice(
+        "compliance",
+        f"{len(indices)} points stay at {curve.current[indices[-1]]:.4g} A, as at a source's "
+        f"current limit. {action}. Raise the limit or shorten the sweep.",
+    )

@@ -1,0 +1,83 @@
+"""One batch of curves through the whole fit: screen, solve, review the outliers, conclude."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvlab.fitting import outliers, shapes
+from pvlab.fitting.batch import pack
+from pvlab.fitting.conclusion import Screened, conclude
+from pvlab.fitting.criteria import evaluate
+from pvlab.fitting.optimum import WEIGHTED, find_optimum
+from pvlab.fitting.request import Request
+from pvlab.fitting.result import FitResult
+from pvlab.fitting.uncertainty import inverse_curvature
+from pvlab.model.constants import STANDARD_TEMPERATURE_C, thermal_voltage
+from pvlab.model.curve import Curve
+
+_SEARCHES = 3  # rounds that look for new outliers
+_ROUNDS = _SEARCHES + 3  # the rest only take points back
+
+
+def fit_batch(curves: Sequence[Curve], request: Request) -> list[FitResult]:
+    """Trial steps may overflow; they are refused by their cost, so NumPy need not warn."""
+    with np.errstate(all="ignore"):
+        results = _fit_batch(curves, request)
+    return [results[row] for row in range(len(curves))]
+
+
+def _fit_batch(curves: Sequence[Curve], request: Request) -> dict[int, FitResult]:
+    whole, order = pack(curves)
+    thermal = np.array([[_thermal_voltage(curve)] for curve in curves])
+    dark = np.array([curve.kind == "dark" for curve in curves])
+    dark &= "photocurrent" not in request.start
+    aside = outliers.spikes(whole)
+    clipped = shapes.plateaus(whole.without(aside) if aside.any() else whole)
+    if request.keeps_outliers:
+        noted, aside = aside, np.zeros_like(aside)
+    elif clipped.any():
+        whole = whole.without(clipped)
+
+    results: dict[int, FitResult] = {}
+    rows = np.arange(len(curves))
+    cleared = np.zeros_like(aside)
+    for round_ in range(_ROUNDS):
+        batch = whole.without(aside) if aside.any() else whole
+        extent = batch.extent()
+        optimum = find_optimum(request.layout, request.start, batch.scaled(*extent), thermal, dark)
+        state = evaluate(WEIGHTED, optimum.frame, optimum.theta, optimum.batch, optimum.current)
+        inverse = inverse_curvature(optimum.frame, optimum.theta, state.design)
+
+        ahead = aside
+        if not request.keeps_outliers and round_ < _ROUNDS - 1:
+            if round_ or aside.any():
+                ahead = outliers.confirmed(optimum, whole.scaled(*extent), aside, inverse)
+                cleared |= aside & ~ahead
+            if round_ < _SEARCHES and (new := outliers.suspects(optimum, state, inverse)).any():
+                more = ahead | (new & ~cleared)
+                ahead = np.where(
+                    outliers.within_limit(more, whole.weight > 0)[:, None], more, ahead
+                )
+        again = (ahead != aside).any(axis=1)
+        screened = Screened(order, noted if request.keeps_outliers else aside, clipped)
+        if not again.any():
+            own = [curves[row] for row in rows.tolist()]
+            done = conclude(own, request, screened, optimum, state, inverse)
+            return results | dict(zip(rows.tolist(), done, strict=True))
+        if not again.all():
+            ended, optimum = rows[~again].tolist(), optimum.take(~again)
+            state = evaluate(WEIGHTED, optimum.frame, optimum.theta, optimum.batch, optimum.current)
+            screened = Screened(*(part[~again] for part in screened))
+            own = [curves[row] for row in ended]
+            done = conclude(own, request, screened, optimum, state, inverse[~again])
+            results |= dict(zip(ended, done, strict=True))
+        whole, aside = whole.take(again), ahead[again]
+        rows, order, thermal, dark, clipped, cleared = (
+            part[again] for part in (rows, order, thermal, dark, clipped, cleared)
+        )
+    raise AssertionError("the last round sets nothing more aside")
+
+
+def _thermal_voltage(curve: Curve) -> float:
+    known = curve.temperature_c
+    return curve.cells * thermal_voltage(STANDARD_TEMPERATURE_C if known is None else known)

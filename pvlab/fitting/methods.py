@@ -1,0 +1,68 @@
+"""From the ODR-weighted optimum, which also gives the noise, to that of the method asked for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.fitting import datta
+from pvlab.fitting.batch import Batch
+from pvlab.fitting.coordinates import Frame
+from pvlab.fitting.criteria import Evaluation, evaluate
+from pvlab.fitting.optimum import WEIGHTED, Optimum
+from pvlab.fitting.request import Request
+from pvlab.fitting.solver import solve
+from pvlab.fitting.uncertainty import bootstrap, inverse_curvature, sandwich
+from pvlab.model.curve import Array
+
+
+class Answer(NamedTuple):
+    theta: Array
+    covariance: Array
+    state: Evaluation  # always ODR-weighted, so that every method is judged alike
+    failures: dict[int, str]
+
+
+def answer(request: Request, optimum: Optimum, state: Evaluation, inverse: Array) -> Answer:
+    method, frame, batch = request.method, optimum.frame, optimum.batch
+    theta, converged, covariance = optimum.theta, optimum.converged, inverse
+    if method == "datta":
+        return _by_datta(optimum, request.start.get("ideality", 1.0))
+    if method != WEIGHTED:
+        theta, converged = solve(method, frame, theta, batch, optimum.current)[:2]
+        state = evaluate(WEIGHTED, frame, theta, batch, optimum.current)
+        covariance = _covariance(method, frame, theta, batch, state)
+    message = (
+        "The fit did not converge. Look at the curve with `pvlab inspect`; "
+        "a simpler --model, or --fix for a parameter that you know, may help."
+    )
+    return Answer(theta, covariance, state, dict.fromkeys(np.flatnonzero(~converged), message))
+
+
+def _covariance(method: str, frame: Frame, theta: Array, batch: Batch, state: Evaluation) -> Array:
+    if method == "area":
+        return bootstrap(frame, theta, batch, lambda *copies: solve("area", *copies).theta)
+    own = evaluate(method, frame, theta, batch, state.foot.junction.current)
+    inverse = inverse_curvature(frame, theta, own.design)
+    if method == "odr":
+        return inverse
+    return sandwich(own, inverse, np.where(state.factor > 0, state.factor**-2, 0.0))
+
+
+def _by_datta(optimum: Optimum, first_ideality: float) -> Answer:
+    frame, batch = optimum.frame, optimum.batch
+    theta, deviation = datta.iterate(frame, batch, first_ideality)
+    failures = {}
+    for row in np.flatnonzero(~(deviation < datta.STOP_AT)):
+        how = "it needs a light curve from Isc to Voc, and the right --cells"
+        if np.isfinite(deviation[row]):
+            how = (
+                f"it came no closer than {100 * deviation[row]:.2g} %, and its rule asks for 0.1 %"
+            )
+        failures[row] = f"Datta's iteration did not converge: {how}. Use the default --method."
+        theta[row] = np.nan
+
+    def refit(frame: Frame, _: Array, copies: Batch) -> Array:
+        return datta.iterate(frame, copies, first_ideality).theta
+
+    state = evaluate(WEIGHTED, frame, theta, batch, optimum.current)
+    return Answer(theta, bootstrap(frame, theta, batch, refit), state, failures)

@@ -1,0 +1,85 @@
+"""The noise of each axis, where nobody has given it, from the residuals of the fit.
+
+A residual has the variance σI² + (slope·σV)² + (ρ·I)². The last term is only for curves whose
+current spans decades, where a meter's noise grows with its reading.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.fitting.batch import LEAST_VARIANCE, Batch, Rows
+from pvlab.fitting.criteria import Evaluation
+from pvlab.model.curve import Array, Mask
+
+CURRENT, VOLTAGE, RELATIVE = range(3)
+_FIRST_GUESS = 1e-6
+_FIRST_RELATIVE = 1e-4
+_WIDE = 8.0  # the largest current over that at 0 V
+_UPDATES = 8
+_LEAST_SHARE = 1e-8  # of the other axis's variance: no axis is taken as exact
+
+
+class Noise(NamedTuple):
+    """The three variances of each curve, and which of them are to be estimated."""
+
+    variances: Array
+    unknown: Mask
+
+    def take(self, rows: Rows) -> "Noise":
+        return Noise(self.variances[rows], self.unknown[rows])
+
+    def applied(self, batch: Batch) -> Batch:
+        if not self.unknown.any():
+            return batch
+        variances, unknown = self.variances.T[:, :, None], self.unknown.T[:, :, None]
+        variance_i = variances[CURRENT]
+        if unknown[RELATIVE].any():
+            variance_i = variance_i + variances[RELATIVE] * batch.current**2
+        return batch._replace(
+            variance_v=np.where(unknown[VOLTAGE], variances[VOLTAGE], batch.variance_v),
+            variance_i=np.where(unknown[CURRENT], variance_i, batch.variance_i),
+        )
+
+
+def first_guess(batch: Batch) -> Noise:
+    unknown = np.zeros((len(batch.voltage), 3), dtype=bool)
+    unknown[:, CURRENT] = np.isnan(batch.variance_i[:, 0])
+    unknown[:, VOLTAGE] = np.isnan(batch.variance_v[:, 0])
+    if not unknown.any():
+        return Noise(np.zeros(unknown.shape), unknown)
+    rows = np.arange(len(unknown))
+    at_zero = abs(batch.current[rows, abs(batch.voltage).argmin(axis=1)])
+    unknown[:, RELATIVE] = unknown[:, CURRENT] & (_WIDE * at_zero < 1)
+    variances = unknown * np.array((_FIRST_GUESS, _FIRST_GUESS, _FIRST_RELATIVE))
+    for row in np.flatnonzero(unknown[:, RELATIVE]):
+        variances[row, CURRENT] = _floor_of(batch.current[row, batch.weight[row] > 0])
+    return Noise(variances, unknown)
+
+
+def _floor_of(current: Array) -> float:
+    """A variance for the smallest currents of a wide curve, from their size and roughness."""
+    size = abs(current[1:-1])
+    small = size <= np.quantile(size, 0.3)
+    roughness = np.median(abs(np.diff(current, 2))[small]) / 1.65
+    return float(roughness**2 + _FIRST_RELATIVE * np.median(size[small]) ** 2 + LEAST_VARIANCE)
+
+
+def estimate(noise: Noise, batch: Batch, state: Evaluation, leverage: Array) -> Noise:
+    """Restricted maximum likelihood, by updates that multiply and so stay positive."""
+    steepness = state.foot.steepness**2
+    shapes = np.stack((np.ones_like(steepness), steepness, batch.current**2), axis=1)
+    unknown = noise.unknown
+    known = np.where(unknown[:, CURRENT, None], 0.0, batch.variance_i)
+    known = known + np.where(unknown[:, VOLTAGE, None], 0.0, batch.variance_v) * steepness
+    squares = batch.weight * state.foot.residual**2
+    freedom = (batch.weight > 0) * np.maximum(1 - leverage, 1e-3)
+    variances = noise.variances
+    for _ in range(_UPDATES):
+        inverse = 1 / (known + (variances[:, None] @ shapes)[:, 0])
+        seen = shapes @ (squares * inverse * inverse)[:, :, None]
+        expected = shapes @ (freedom * inverse)[:, :, None]
+        variances = unknown * np.fmax(variances * (seen / expected)[:, :, 0], LEAST_VARIANCE)
+    least = _LEAST_SHARE * variances[:, [VOLTAGE, CURRENT]] * ~unknown[:, RELATIVE, None]
+    variances[:, :RELATIVE] = np.maximum(variances[:, :RELATIVE], least * unknown[:, :RELATIVE])
+    return Noise(variances, unknown)

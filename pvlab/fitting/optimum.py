@@ -1,0 +1,128 @@
+"""From a batch to its ODR-weighted optimum: start values, the solver and the noise in turn."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.fitting import noise as noises
+from pvlab.fitting import start as starts
+from pvlab.fitting.batch import Batch, Rows
+from pvlab.fitting.coordinates import FIRST_SIZE, Frame, Layout, build_frame
+from pvlab.fitting.criteria import evaluate
+from pvlab.fitting.noise import Noise
+from pvlab.fitting.solver import Solution, solve
+from pvlab.fitting.uncertainty import inverse_curvature, leverage
+from pvlab.model.curve import Array, Mask
+
+WEIGHTED = "odr-weighted"
+_NOISE_ROUNDS = 12
+_NOISE_SETTLED = 0.02  # the most that one point's variance still changes against another's
+_CLEARLY_BETTER = 1e-3  # of one point's cost: less, and the earlier start keeps its place
+
+
+class Optimum(NamedTuple):
+    frame: Frame
+    batch: Batch  # with the noise filled in
+    noise: Noise
+    theta: Array
+    converged: Mask
+    current: Array
+
+    def take(self, rows: Rows) -> "Optimum":
+        parts = (self.frame.take(rows), self.batch.take(rows), self.noise.take(rows))
+        return Optimum(*parts, self.theta[rows], self.converged[rows], self.current[rows])
+
+
+def find_optimum(
+    layout: Layout, start: Mapping[str, float], batch: Batch, thermal: Array, dark: Mask
+) -> Optimum:
+    noise = noises.first_guess(batch)
+    batch = noise.applied(batch)
+    anchors = starts.anchors(layout, batch)
+    frame = build_frame(layout, batch, thermal, dark, anchors)
+    # A held I0 or breakdown voltage would leave a grid over the rates nothing to fit.
+    sizes = layout.names[FIRST_SIZE::2]
+    loose = frame
+    if layout.fixed.keys() & sizes:
+        rest = {name: value for name, value in layout.fixed.items() if name not in sizes}
+        loose = build_frame(layout._replace(fixed=rest), batch, thermal, dark, anchors)
+    solution = _from_the_best_start(frame, loose, batch, start)
+    if noise.unknown.any():
+        noise = _settle_noise(frame, batch, noise, solution)
+        batch = noise.applied(batch)
+    if layout.diodes == 2 and not layout.fixed.keys() & layout.names[FIRST_SIZE : FIRST_SIZE + 4]:
+        _put_steeper_diode_first(solution.theta)
+    return Optimum(frame, batch, noise, solution.theta, solution.converged, solution.current)
+
+
+def _from_the_best_start(
+    frame: Frame, loose: Frame, batch: Batch, start: Mapping[str, float]
+) -> Solution:
+    layout = frame.layout
+    if layout.diodes > 1 or layout.breakdown:
+        keep = 2 * layout.diodes + layout.breakdown
+        return _best_of(frame, loose, batch, starts.searched(loose, batch, keep), start)
+    solution = _best_of(frame, loose, batch, starts.direct(loose, batch)[:, None], start)
+    rate = solution.theta[:, -1]
+    at_bound = ((rate <= frame.lower[:, -1]) | (rate >= frame.upper[:, -1])) & frame.free[:, -1]
+    stuck = at_bound | ~solution.converged | (solution.theta[:, -2] < -15) & frame.free[:, -2]
+    if stuck.any():
+        frame, loose, batch = frame.take(stuck), loose.take(stuck), batch.take(stuck)
+        again = _best_of(frame, loose, batch, starts.searched(loose, batch, 2), start)
+        for field, values in zip(solution, again, strict=True):
+            field[stuck] = values
+    return solution
+
+
+def _best_of(
+    frame: Frame, loose: Frame, batch: Batch, candidates: Array, start: Mapping[str, float]
+) -> Solution:
+    """Solve from every candidate, and before them from the user's start, and keep the best."""
+    fixed = frame.layout.fixed
+    thetas = list(candidates.transpose(1, 0, 2))
+    if loose is not frame:
+        thetas = [starts.moved(frame, loose, theta, fixed) for theta in thetas]
+    if start:
+        thetas.insert(0, starts.moved(frame, loose, candidates[:, 0], {**start, **fixed}))
+    if len(thetas) == 1:
+        return solve(WEIGHTED, frame, thetas[0], batch)
+    count = len(candidates)
+    rows = np.tile(np.arange(count), len(thetas))
+    solution = solve(WEIGHTED, frame.take(rows), np.concatenate(thetas), batch.take(rows))
+    cost = np.nan_to_num(solution.cost, nan=np.inf).reshape(-1, count)
+    points = (batch.weight > 0).sum(axis=1)
+    cost = cost * (1 + ~solution.converged.reshape(-1, count) / points)
+    best = (cost <= cost.min(axis=0) * (1 + _CLEARLY_BETTER / points)).argmax(axis=0)
+    return Solution(*(field[best * count + np.arange(count)] for field in solution))
+
+
+def _settle_noise(frame: Frame, batch: Batch, noise: Noise, solution: Solution) -> Noise:
+    """Estimate the noise and fit again until the weights stand still. Updates `solution`."""
+    noise = Noise(noise.variances.copy(), noise.unknown)
+    rows = np.flatnonzero(noise.unknown.any(axis=1) & np.isfinite(solution.cost))
+    for _ in range(_NOISE_ROUNDS):
+        if not len(rows):
+            break
+        part, theta = frame.take(rows), solution.theta[rows]
+        points = noise.take(rows).applied(batch.take(rows))
+        state = evaluate(WEIGHTED, part, theta, points, solution.current[rows])
+        reach = leverage(state.design, inverse_curvature(part, theta, state.design))
+        better = noises.estimate(noise.take(rows), points, state, reach)
+        noise.variances[rows] = better.variances
+        steepness = state.foot.steepness**2
+        after = better.applied(points)
+        change = (after.variance_i + steepness * after.variance_v) / (
+            points.variance_i + steepness * points.variance_v
+        )
+        again = solve(WEIGHTED, part, theta, after, state.foot.junction.current)
+        for field, values in zip(solution, again, strict=True):
+            field[rows] = values
+        rows = rows[change.max(axis=1) > (1 + _NOISE_SETTLED) * change.min(axis=1)]
+    return noise
+
+
+def _put_steeper_diode_first(theta: Array) -> None:
+    both = theta[:, FIRST_SIZE : FIRST_SIZE + 4]
+    swap = both[:, 1] < both[:, 3]
+    both[swap] = both[swap][:, [2, 3, 0, 1]]

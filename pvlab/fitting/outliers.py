@@ -1,0 +1,122 @@
+"""Single points that do not belong to the curve.
+
+Outliers hide by dragging the fit and swelling the estimated noise. So suspects are left out on
+slight evidence, and stay out only if the fit without them confirms it. A run of points that is
+off together is no outlier: the model is wrong there, and the diagnostics say so.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pvlab.fitting.batch import Batch
+from pvlab.fitting.criteria import Evaluation, evaluate
+from pvlab.fitting.optimum import WEIGHTED, Optimum
+from pvlab.fitting.uncertainty import leverage
+from pvlab.model.curve import Array, Mask
+
+_FEWEST_POINTS = 12
+_MOST_ASIDE = 0.15
+_SPIKE = 0.12  # of the curve's whole current
+_SUSPECT = 4.0  # robust standard deviations
+_MAD_TO_SIGMA = 1.4826
+_FALSE_ALARMS = 1 / 500  # a curve, roughly
+_ROUNDING = 1e-7  # scaled residuals below this are exact data's own digits
+
+
+def spikes(batch: Batch) -> Mask:
+    """Points so far from their neighbours that no fit should see them first."""
+    found = np.zeros(batch.current.shape, dtype=bool)
+    rise = batch.current[:, 1:] - batch.current[:, :-1]
+    span = batch.current.max(axis=1) - batch.current.min(axis=1)
+    odd = np.maximum(rise.max(axis=1), -0.25 * rise.min(axis=1)) > _SPIKE * span
+    for row in np.flatnonzero(odd):
+        kept = np.flatnonzero(batch.weight[row])
+        if len(kept) >= _FEWEST_POINTS:
+            found[row, kept] = _spikes_of(batch.current[row, kept])
+    return found
+
+
+def _spikes_of(current: Array) -> Mask:
+    smooth = _running_median(current, 5)
+    # An end may fall away steeply, but neither turn back nor leap.
+    for end, inward, falls in ((0, 1, -1), (-1, -1, 1)):
+        inner = np.median(current[end + inward :: inward][:3])
+        trend = abs(inner - np.median(current[end + 3 * inward :: inward][:3]))
+        beyond = (inner - current[end]) * falls
+        smooth[end] = current[end] if 0 <= beyond <= 50 * trend else inner
+    off = abs(current - smooth)
+    return _worst(off, off > max(_SPIKE * np.ptp(smooth), 10 * np.median(off)))
+
+
+def suspects(optimum: Optimum, state: Evaluation, inverse: Array) -> Mask:
+    """Fitted points that stand out from the rest and from their neighbours."""
+    kept = optimum.batch.weight > 0
+    found = np.zeros(kept.shape, dtype=bool)
+    estimated = optimum.noise.unknown.any(axis=1)
+    score = state.design[:, -1] / np.sqrt(np.maximum(1 - leverage(state.design, inverse), 0.02))
+    size = abs(score)
+    largest = size.max(axis=1)
+    rows = np.flatnonzero(largest > np.where(estimated, 2.0, _SUSPECT))
+    if not len(rows):
+        return found
+    count = kept[rows].sum(axis=1)
+    ranked = np.sort(np.where(kept[rows], size[rows], np.inf), axis=1)
+    scales = np.maximum(_MAD_TO_SIGMA * ranked[np.arange(len(rows)), count // 2], ~estimated[rows])
+    odd = (largest[rows] > _SUSPECT * scales) & (count >= _FEWEST_POINTS)
+    for row, scale in zip(rows[odd], scales[odd], strict=True):
+        own = score[row, kept[row]]
+        alone = abs(own - _running_median(own, 5))
+        stands_out = (abs(own) > _SUSPECT * scale) & (alone > 0.6 * abs(own))
+        stands_out &= abs(state.residual[row, kept[row]]) > _ROUNDING * _floor(optimum, row)
+        found[row, kept[row]] = _worst(alone, stands_out)
+    return found
+
+
+def confirmed(optimum: Optimum, whole: Batch, aside: Mask, inverse: Array) -> Mask:
+    """Those of the points left out that the fit of the others cannot explain."""
+    found = np.zeros(aside.shape, dtype=bool)
+    rows = np.flatnonzero(aside.any(axis=1))
+    if not len(rows):
+        return found
+    optimum, aside = optimum.take(rows), aside[rows]
+    whole = optimum.noise.applied(whole.take(rows))
+    state = evaluate(WEIGHTED, optimum.frame, optimum.theta, whole, whole.current)
+    scores = state.design[:, -1] / np.sqrt(1 + leverage(state.design, inverse[rows]))
+    scores = np.nan_to_num(scores, nan=1e9)
+    for place, row in enumerate(rows):
+        kept = np.flatnonzero(optimum.batch.weight[place])
+        out = np.flatnonzero(aside[place])
+        own = state.design[place, -1, kept]
+        limit = np.sqrt(2 * np.log(len(kept) / _FALSE_ALARMS))
+        if optimum.noise.unknown[place].any():  # Student's t, with a third of the points an axis
+            limit *= 1 + 0.75 * (limit**2 + 1) / max(len(kept) - optimum.theta.shape[1], 1)
+        scale = np.full(len(out), max(_MAD_TO_SIGMA * np.median(abs(own)), 1.0))
+        if own[1:] @ own[:-1] > 0.3 * (own @ own):  # where the model is off, so may a point be
+            after = np.minimum(np.searchsorted(kept, out), len(kept) - 1)
+            scale = np.maximum(
+                scale, np.maximum(abs(own[after]), abs(own[np.maximum(after - 1, 0)]))
+            )
+        found[row, out] = abs(scores[place, out]) > limit * scale
+    return found
+
+
+def within_limit(aside: Mask, usable: Mask) -> Mask:
+    """For each curve, whether so few are set aside that they can be called outliers."""
+    return np.asarray(aside.sum(axis=1) <= np.maximum(_MOST_ASIDE * usable.sum(axis=1), 2))
+
+
+def _floor(optimum: Optimum, row: int) -> float:
+    """The current that a curve's digits are counted from: none for a dark curve."""
+    return max(float(optimum.theta[row, 0]), 0.0)
+
+
+def _running_median(values: Array, width: int) -> Array:
+    windows = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
+    return np.sort(windows, axis=1)[:, width // 2]
+
+
+def _worst(size: Array, chosen: Mask) -> Mask:
+    most = max(int(_MOST_ASIDE * len(size)), 2)
+    if chosen.sum() > most:
+        chosen = chosen & (size >= np.sort(size[chosen])[-most])
+    return chosen

@@ -1,0 +1,85 @@
+"""The point of a model curve that belongs to each reading, and how far the reading is from it.
+
+With D = -dI/dx, the curve's tangent is (1 + Rs·D, -D). The `miss` of a reading is its offset
+across that tangent; over `1 + Rs·D` it is the residual in current, and over the noise in the same
+direction it is the orthogonal distance. Neither needs the derivative of the foot point.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.model.circuit import Circuit, Junction
+from pvlab.model.curve import Array
+
+_MAX_STEPS = 60
+_CLOSE = 3e-5  # in units of a diode's voltage a: the miss is then right to its square
+_FAR = 0.7
+
+
+class Foot(NamedTuple):
+    junction: Junction
+    stretch: Array  # dV/dx = 1 + Rs·D
+    miss: Array
+
+    @property
+    def residual(self) -> Array:
+        """The measured current less the model's."""
+        return self.miss / self.stretch
+
+    @property
+    def steepness(self) -> Array:
+        """-dI/dV."""
+        return np.asarray(self.junction.conductance / self.stretch)
+
+    def variance(self, variance_v: Array, variance_i: Array) -> Array:
+        """Of the miss."""
+        conductance = self.junction.conductance
+        return np.asarray(self.stretch**2 * variance_i + conductance * conductance * variance_v)
+
+
+def vertical(circuit: Circuit, voltage: Array, current: Array, guess: Array) -> Foot:
+    """The model at the measured voltages, from a guess of its current. Rows are curves.
+
+    Each row stops on its own, so a curve's result does not depend on its neighbours.
+    """
+    series, rate = circuit.resistance_series, circuit.steepest_rate()
+    x = voltage + series * guess
+    for attempt in range(_MAX_STEPS):
+        junction = circuit.at(x)
+        stretch = 1 + series * junction.conductance
+        gap = voltage - x + series * junction.current
+        step = gap / stretch
+        size = rate * abs(step).max(axis=1, keepdims=True)
+        moving = size > _CLOSE
+        if not moving.any():
+            break
+        x = x + step * moving
+        if attempt == 0 and (far := size > _FAR).any():
+            x = np.where(far, circuit.junction_voltage(voltage), x)
+    return Foot(
+        junction, stretch, (current - junction.current) * stretch + gap * junction.conductance
+    )
+
+
+def orthogonal(
+    circuit: Circuit, voltage: Array, current: Array, variance_v: Array, variance_i: Array
+) -> Foot:
+    """The nearest points of the model, with each axis measured in its own noise."""
+    series, rate = circuit.resistance_series, circuit.steepest_rate()
+    x = vertical(circuit, voltage, current, current).junction.x
+    longest = 1 / rate
+    for _ in range(_MAX_STEPS):
+        junction = circuit.at(x)
+        conductance = junction.conductance
+        stretch = 1 + series * conductance
+        gap_v, gap_i = voltage - x + series * junction.current, current - junction.current
+        pull = gap_v * stretch * variance_i - gap_i * conductance * variance_v
+        straight = stretch * stretch * variance_i + conductance * conductance * variance_v
+        curved = circuit.bend(junction) * (gap_i * variance_v - gap_v * series * variance_i)
+        step = np.clip(pull / np.maximum(straight + curved, 0.5 * straight), -longest, longest)
+        moving = rate * abs(step).max(axis=1, keepdims=True) > _CLOSE
+        if not moving.any():
+            break
+        x = x + step * moving
+    return Foot(junction, stretch, gap_i * stretch + gap_v * conductance)

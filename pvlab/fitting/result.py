@@ -1,0 +1,224 @@
+"""What a fit gives back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvlab.errors import FitError, InputError, Notice, suggest
+from pvlab.model.circuit import Circuit
+from pvlab.model.constants import STANDARD_TEMPERATURE_C
+from pvlab.model.curve import Array, Curve
+from pvlab.records import jsonable
+
+
+class Estimate(NamedTuple):
+    """A value and one standard uncertainty: 0 for a fixed value, NaN where it is unknown."""
+
+    value: float
+    sigma: float
+
+    def to_dict(self) -> dict[str, float | None]:
+        value, sigma = self
+        return {
+            "value": value if math.isfinite(value) else None,
+            "sigma": sigma if math.isfinite(sigma) else None,
+        }
+
+
+class NoiseLevels(NamedTuple):
+    """The noise of one reading; the root mean square where it differs from point to point.
+
+    Over a dark curve's decades, a share `relative_i` of the current adds to `sigma_i`.
+    """
+
+    sigma_v: float
+    sigma_i: float
+    source: Literal["given", "measured", "estimated"]
+    relative_i: float = 0.0
+
+
+class Criteria(NamedTuple):
+    """Appelbaum's measures of misfit, as fractions."""
+
+    sigma: float  # RMS of each residual over its current
+    epsilon: float  # RMS residual over the photocurrent
+    area: float  # ΔA/A
+
+
+class Selection(NamedTuple):
+    """Why `auto` chose its model: the Bayesian information criterion of each, less the least."""
+
+    reason: str
+    bic: Mapping[str, float]
+
+
+@dataclass(eq=False, slots=True, repr=False)
+class FitResult:
+    """A fitted curve, or the reason why there is none.
+
+    Attributes:
+        parameters, key_points: Of the model. In the dark, every key point is NaN.
+        measured: Key points from the readings alone; None where there is none.
+        extrapolated: The names in `measured` that lie beyond the sweep.
+        covariance: Of the parameters, in the order of `covariance_names`.
+        fixed: The parameters that were held.
+        set_aside: Indices into the curve of outliers and clipped points, which were not fitted.
+        failure: What `fit` raises for this curve.
+    """
+
+    curve: Curve
+    model: str
+    method: str
+    failure: FitError | None = None
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    key_points: Mapping[str, Estimate] = field(default_factory=dict)
+    measured: Mapping[str, float | None] = field(default_factory=dict)
+    extrapolated: tuple[str, ...] = ()
+    noise: NoiseLevels | None = None
+    rmse: float | None = None
+    reduced_chi2: float | None = None
+    criteria: Criteria | None = None
+    covariance: Array = field(default_factory=lambda: np.empty((0, 0)))
+    covariance_names: tuple[str, ...] = ()
+    fixed: tuple[str, ...] = ()
+    set_aside: tuple[int, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    selection: Selection | None = None
+
+    def __repr__(self) -> str:
+        values = (f"{name}={v:.6g}±{sigma:.2g}" for name, (v, sigma) in self.parameters.items())
+        return f"FitResult({self.status}, {self.model}, {self.error or ', '.join(values)})"
+
+    @property
+    def status(self) -> Literal["ok", "failed"]:
+        return "ok" if self.failure is None else "failed"
+
+    @property
+    def error(self) -> str | None:
+        return None if self.failure is None else str(self.failure)
+
+    @property
+    def temperature_c(self) -> float:
+        """The temperature that the ideality factors refer to."""
+        known = self.curve.temperature_c
+        return STANDARD_TEMPERATURE_C if known is None else known
+
+    @property
+    def correlation(self) -> Array:
+        """In the order of `covariance_names`; NaN for what is fixed."""
+        with np.errstate(all="ignore"):
+            sigmas = np.sqrt(self.covariance.diagonal())
+            return np.clip(self.covariance / sigmas / sigmas[:, None], -1.0, 1.0)
+
+    @property
+    def circuit(self) -> Circuit:
+        """The fitted model: `.current(voltage)`, `.voltage(current)`, `.slope(voltage)`."""
+        return self._circuit({})
+
+    def _circuit(self, changes: Mapping[str, float]) -> Circuit:
+        if self.failure:
+            raise self.failure
+        values = {name: estimate.value for name, estimate in self.parameters.items()}
+        return Circuit.from_parameters(
+            {**values, **changes}, cells=self.curve.cells, temperature_c=self.temperature_c
+        )
+
+    def residuals(self) -> Array:
+        """Each measured current less the model's at the same voltage."""
+        return self.curve.current - self.circuit.current(self.curve.voltage)
+
+    def residual_sigma(self, voltage: ArrayLike | None = None) -> Array:
+        """The noise of a residual, from both axes: at the curve's points, or at these voltages."""
+        curve, circuit = self.curve, self.circuit
+        assert self.noise is not None
+        volts = curve.voltage if voltage is None else np.asarray(voltage, dtype=np.float64)
+
+        def level(given: float | Array | None, overall: float) -> float | Array:
+            if not isinstance(given, np.ndarray):
+                return overall
+            order = np.argsort(curve.voltage)
+            return (
+                given if voltage is None else np.interp(volts, curve.voltage[order], given[order])
+            )
+
+        variance = level(curve.sigma_i, self.noise.sigma_i) ** 2
+        variance += (self.noise.relative_i * circuit.current(volts)) ** 2
+        variance += (level(curve.sigma_v, self.noise.sigma_v) * circuit.slope(volts)) ** 2
+        return np.asarray(np.sqrt(variance))
+
+    def variance_gain(self, name: str, voltage: ArrayLike) -> Array:
+        """By how much one more point at each voltage would lower this parameter's variance."""
+        current = self.circuit.current(voltage)
+        if name == "resistance_shunt":
+            resistance = self.parameters[name].value
+            return self.variance_gain("conductance_shunt", voltage) * resistance**4
+        if name not in self.covariance_names:
+            raise InputError(f"There is no parameter {name!r}. {suggest(name, self.parameters)}")
+        jacobian = np.zeros((len(self.covariance_names), *current.shape))
+        for row, other in enumerate(self.covariance_names):
+            value, sigma = self.parameters[other]
+            if sigma > 0:
+                step = 1e-7 * abs(value) or 1e-4 * sigma
+                jacobian[row] = (
+                    self._circuit({other: value + step}).current(voltage) - current
+                ) / step
+        shared = np.tensordot(np.nan_to_num(self.covariance), jacobian, axes=1)
+        variance = self.residual_sigma(voltage) ** 2 + abs((shared * jacobian).sum(axis=0))
+        return np.asarray(shared[self.covariance_names.index(name)] ** 2 / variance)
+
+    def to_pvlib(self) -> dict[str, float]:
+        """The keyword arguments of `pvlib.pvsystem.singlediode`."""
+        circuit = self.circuit
+        if self.model != "one-diode":
+            raise InputError(
+                f"pvlib has one diode, and this fit is {self.model}. Fit with model='one-diode'."
+            )
+        return {
+            "photocurrent": circuit.photocurrent,
+            "saturation_current": circuit.diodes[0].saturation_current,
+            "resistance_series": circuit.resistance_series,
+            "resistance_shunt": self.parameters["resistance_shunt"].value,
+            "nNsVth": 1 / circuit.diodes[0].rate,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `fit` record, as JSON can hold it."""
+        curve, correlation = self.curve, None
+        if self.covariance_names:
+            rows = [[c if c == c else None for c in row] for row in self.correlation.tolist()]
+            correlation = {"names": list(self.covariance_names), "matrix": rows}
+        return {
+            "record": "fit",
+            "source": curve.source,
+            "curve": curve.name,
+            "status": self.status,
+            "error": self.error,
+            "model": self.model,
+            "method": self.method,
+            "points": len(curve),
+            "cells": curve.cells,
+            "temperature_c": jsonable(self.temperature_c),
+            "irradiance": jsonable(curve.irradiance),
+            "area_cm2": jsonable(curve.area_cm2),
+            "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
+            "key_points": {name: value.to_dict() for name, value in self.key_points.items()},
+            "measured": dict(self.measured),
+            "extrapolated": list(self.extrapolated),
+            "noise": _named(self.noise),
+            "rmse": jsonable(self.rmse),
+            "reduced_chi2": jsonable(self.reduced_chi2),
+            "criteria": _named(self.criteria),
+            "correlation": correlation,
+            "fixed": list(self.fixed),
+            "set_aside": list(self.set_aside),
+            "selection": _named(self.selection),
+            "warnings": [notice.to_dict() for notice in self.warnings],
+        }
+
+
+def _named(values: NoiseLevels | Criteria | Selection | None) -> dict[str, Any] | None:
+    return None if values is None else dict(zip(values._fields, map(jsonable, values), strict=True))

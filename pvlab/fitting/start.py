@@ -1,0 +1,178 @@
+"""Start values, from linear regressions. Rows are curves, on scaled axes."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from pvlab.fitting.batch import Batch
+from pvlab.fitting.coordinates import FIRST_SIZE, PHOTOCURRENT, SERIES, SHUNT, Frame, Layout
+from pvlab.fitting.projection import vertical
+from pvlab.fitting.solver import bounded_step
+from pvlab.model.circuit import Circuit, Diode, Value
+from pvlab.model.curve import Array
+
+_LEAST_PLATEAU = 0.1  # of the largest current
+_SEARCH_POINTS = 150
+_SEARCH_VALUES = 200_000  # candidates times points held at once
+_SERIES_SHARES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95)  # of the curve's least -dV/dI
+_E_FOLDS = (3.0, 7.0, 12.0, 18.0, 27.0, 40.0, 70.0, 120.0)  # up to the highest junction voltage
+_IDEALITY_PAIRS = ((1.0, 2.0), (1.0, 3.5), (0.8, 1.6), (1.3, 2.6), (1.5, 6.0), (2.2, 5.0))
+_BREAKDOWN_E_FOLDS = (6.0, 20.0, 70.0, 250.0, 900.0)
+
+
+def anchors(layout: Layout, batch: Batch) -> Array:
+    """For the diodes, Voc, or the highest voltage at which Rs can take little; for breakdown,
+    the lowest voltage."""
+    voltage, current = batch.voltage, batch.current
+    lit = current[:, :1] > 0.02
+    below = np.where(current > np.where(lit, 0.0, 0.03 * current[:, -1:]), voltage, 0.0)
+    top = np.maximum(below.max(axis=1, keepdims=True), 0.1 * np.maximum(voltage[:, -1:], 0.02))
+    terms = [top] * layout.diodes + [voltage[:, :1]] * layout.breakdown
+    return np.concatenate(terms, axis=1)
+
+
+def direct(frame: Frame, batch: Batch) -> Array:
+    """One diode under light, in closed form; NaN where the curve has no plateau and knee.
+
+    A line through the plateau leaves the diode's current Id, and V = k + a·ln(Id) - Rs·I.
+    """
+    voltage, current, kept = batch.voltage, batch.current, batch.weight > 0
+    knee = np.where(current > 0.85 * current[:, :1], voltage, -1.0).max(axis=1, keepdims=True)
+    plateau = kept & (voltage <= 0.6 * knee + 0.15 * voltage[:, :1])
+    (mean_v, mean_i), moments = _moments(plateau, voltage, current)
+    leak = np.maximum(-moments[:, 0, 1] / moments[:, 0, 0], 0.0)[:, None]
+    short = mean_i + leak * mean_v
+    diode = short - leak * voltage - current
+    share = np.maximum(diode / short, 1e-9)
+    weight = (kept & (share > 0.02)) / (1 + 0.01 / (share * share))
+    (mean_log, mean_i, mean_v), moments = _moments(weight, np.log(share), current, voltage)
+    (logs, mixed, log_v), (_, currents, current_v) = moments[:, :2].transpose(1, 2, 0)[..., None]
+    series = (mixed * log_v - logs * current_v) / (logs * currents - mixed * mixed)
+    series = np.minimum(np.maximum(series, 0.0), 0.5 / leak)
+    rate = logs / (log_v + series * mixed)
+    gain = 1 / (1 - leak * series)
+    saturation = gain * short * np.exp(mean_log - rate * (mean_v + series * mean_i))
+    sound = (rate > 0) & (short > _LEAST_PLATEAU) & (weight.sum(axis=1, keepdims=True) > 1.5)
+    rate = np.where(sound, rate, np.nan)
+    return frame.encode(Circuit(gain * short, series, gain * leak, (Diode(saturation, rate),)))
+
+
+def _moments(weight: Array, *columns: Array) -> tuple[Array, Array]:
+    """Weighted means, as (columns, curves, 1), and covariances, as (curves, columns, columns)."""
+    table = np.stack(columns, axis=1)
+    weight = (weight / weight.sum(axis=1, keepdims=True))[:, None]
+    means = table @ weight.transpose(0, 2, 1)
+    table -= means
+    return means.transpose(1, 0, 2), (table * weight) @ table.transpose(0, 2, 1)
+
+
+def searched(frame: Frame, batch: Batch, keep: int) -> Array:
+    """The best few of a grid over Rs and the rates, as (curves, keep, coordinates).
+
+    For given Rs and rates, the model is linear in Iph, G and the sizes (Burgers et al.).
+    """
+    batch = batch.thinned(_SEARCH_POINTS)
+    grid = _grid(frame, batch)
+    count, candidates, _ = grid.shape
+    cost = np.empty((count, candidates))
+    chunk = max(_SEARCH_VALUES // (candidates * _SEARCH_POINTS), 1)
+    for first in range(0, count, chunk):
+        part = slice(first, first + chunk)
+        rows = np.arange(count)[part].repeat(candidates)
+        theta = grid[part].reshape(len(rows), -1)
+        theta, costs = _regress(frame.take(rows), theta, batch.take(rows))
+        grid[part], cost[part] = theta.reshape(grid[part].shape), costs.reshape(-1, candidates)
+    # The best Rs for each set of rates, so that those kept differ where it matters.
+    cost = np.nan_to_num(cost, nan=np.inf).reshape(count, -1, len(_SERIES_SHARES))
+    best = cost.min(axis=2).argsort(axis=1, kind="stable")[:, :keep]
+    chosen = best * len(_SERIES_SHARES) + np.take_along_axis(cost.argmin(axis=2), best, axis=1)
+    return np.take_along_axis(grid, chosen[:, :, None], axis=1)
+
+
+def _grid(frame: Frame, batch: Batch) -> Array:
+    voltage, current, layout = batch.voltage, batch.current, frame.layout
+    least = _least_resistance(batch)
+    diodes: tuple[tuple[float, ...], ...] = tuple((folds,) for folds in _E_FOLDS)
+    if layout.diodes == 2:
+        diodes = _IDEALITY_PAIRS
+    if not frame.free[:, FIRST_SIZE + 1 : FIRST_SIZE + 2 * layout.diodes : 2].any():
+        diodes = diodes[:1]
+    breakdowns = _BREAKDOWN_E_FOLDS if layout.breakdown else (0.0,)
+    choices = list(product(diodes, breakdowns, _SERIES_SHARES))
+    grid = np.ones((len(voltage), len(choices), frame.lower.shape[1]))
+    rates, folds, shares = (np.array(column) for column in zip(*choices, strict=True))
+    grid[:, :, SERIES] = least * shares
+    if layout.diodes == 2:
+        grid[:, :, FIRST_SIZE + 1 : FIRST_SIZE + 4 : 2] = 1 / (frame.thermal[:, None] * rates)
+    else:
+        top = voltage[:, -1:] + grid[:, :, SERIES] * current[:, -1:]
+        grid[:, :, FIRST_SIZE + 1] = rates[:, 0] / np.maximum(top, 0.1 * abs(voltage[:, -1:]))
+    if layout.breakdown:
+        grid[:, :, -1] = folds / np.maximum(-voltage[:, :1], 0.01)
+    return np.clip(grid, frame.lower[:, None], frame.upper[:, None])
+
+
+def _least_resistance(batch: Batch) -> Array:
+    """-dV/dI over the last part of the curve, which Rs cannot exceed by much."""
+    voltage, current = batch.voltage, batch.current
+    forward = np.where(voltage >= 0, current, current[:, -1:]).max(axis=1, keepdims=True)
+    level = current[:, -1:] + 0.3 * (forward - current[:, -1:])
+    rows = np.arange(len(voltage))[:, None]
+    before = voltage.shape[1] - 1 - (current > level)[:, ::-1].argmax(axis=1)[:, None]
+    chord = (voltage[:, -1:] - voltage[rows, before]) / (current[rows, before] - current[:, -1:])
+    return np.nan_to_num(chord, nan=0.0, posinf=0.0)
+
+
+def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:
+    """Fill in the linear coordinates, and give the cost of the result."""
+    layout, voltage, current = frame.layout, batch.voltage, batch.current
+    series = theta[:, SERIES, None]
+    x = voltage + series * current
+    linear = [PHOTOCURRENT, SHUNT, *range(FIRST_SIZE, theta.shape[1], 2)]
+    logs = [column for term, column in enumerate(linear[2:]) if layout.is_logarithmic(term)]
+    theta[:, linear[2:]] = 1.0
+    theta[:, logs] = 0.0
+    unit = frame.circuit(theta)
+    design = frame.sensitivity(theta, unit, unit.at(x), np.empty((*theta.shape, x.shape[1])))
+    design = np.concatenate((design[:, linear], current[:, None]), axis=1)
+
+    # The slope is not known yet: take it from how far each point lies off the plateau.
+    plateau = np.take_along_axis(current, abs(voltage).argmin(axis=1)[:, None], axis=1)
+    off = plateau - current
+    steep = np.maximum(off, 0.0) * theta[:, FIRST_SIZE + 1, None]
+    variance = batch.variance_i * (1 + series * steep) ** 2 + batch.variance_v * steep**2
+    design *= np.sqrt(batch.weight / variance)[:, None]
+    lower, upper = frame.lower.copy(), frame.upper.copy()
+    lower[:, logs], upper[:, logs] = np.exp(lower[:, logs]), np.exp(upper[:, logs])
+    lower, upper = lower[:, linear], upper[:, linear]
+    design[:, -1] -= (lower[:, None] @ design[:, :-1])[:, 0]
+    system = design @ design.transpose(0, 2, 1)
+    step, _ = bounded_step(system, np.full(len(x), 1e-12), 0 * lower, upper - lower)
+    theta[:, linear] = lower + step
+    theta[:, logs] = np.log(theta[:, logs])
+    theta = np.clip(theta, frame.lower, frame.upper)
+
+    foot = vertical(frame.circuit(theta), voltage, current, current)
+    distance = foot.miss**2 / foot.variance(batch.variance_v, batch.variance_i)
+    return theta, (batch.weight * distance).sum(axis=1)
+
+
+def moved(frame: Frame, source: Frame, theta: Array, values: Mapping[str, float]) -> Array:
+    """A start in `source`, with these parameters put in, as a start in `frame`.
+
+    Where only I0 or only the ideality of a diode is given, the other one follows, so that the
+    diode still carries the same current at its anchor.
+    """
+    names = frame.layout.names
+    old = dict(zip(names, source.decode(theta)[0].T[:, :, None], strict=True))
+    new: dict[str, Value] = {**old, **values}
+    for term in range(frame.layout.diodes):
+        size, ideality = names[FIRST_SIZE + 2 * term : FIRST_SIZE + 2 * term + 2]
+        reach = source.anchors[:, term, None] / source.thermal
+        level = np.log(old[size]) + reach / old[ideality]
+        if size in values and ideality not in values:
+            new[ideality] = reach / np.maximum(level - np.log(values[size]), 1.0)
+        elif ideality in values and size not in values:
+            new[size] = np.exp(level - reach / values[ideality])
+    return frame.encode(frame.scaled(new))
