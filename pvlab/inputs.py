@@ -1,21 +1,34 @@
 """Curves from paths: data files, run files, stores and folders, in any mix."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pvlab.errors import InputError, PvlabError
 from pvlab.formats.curves import read_data_file
 from pvlab.formats.settings import ReadSettings
 from pvlab.model.curve import Curve
+from pvlab.model.measured import measured_key_points
+from pvlab.model.orientation import orient
+from pvlab.store.folder import Store, is_run_file, is_store, is_store_file
 
 PathLike = str | os.PathLike[str]
+
+# What lies beside the data in a laboratory's folders. Named outright, any of these is still tried.
+_NOT_DATA = re.compile(
+    r"[.~].*|(readme|licen[cs]e)(\..*)?|thumbs\.db|desktop\.ini"
+    r"|.*\.(png|jpe?g|gif|bmp|tiff?|svg|eps|pdf|html?|md|rst|docx?|pptx?|toml|ya?ml|cir|lib"
+    r"|py|pyc|ipynb|m|r|vi|opju?|exe|dll|lnk|zip|7z|gz|bak|tmp)",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Unreadable:
-    """A file that gave no curves. The error's message names it."""
+    """A file that could not be read. The error's message names it."""
 
     source: str
     error: PvlabError
@@ -30,7 +43,20 @@ def read_curves(
     sign: str | None = None,
     decimal: str | None = None,
 ) -> list[Curve]:
-    """Every curve of a data file, run file, store or folder."""
+    """Every curve of a data file, a run file, a store or a folder, in volts and amperes.
+
+    What a file leaves in doubt is in each curve's `warnings`, and these arguments settle it.
+
+    Args:
+        columns: The voltage, then one or more currents: names, or numbers from 1.
+        units: Of the voltage, the current or both, such as "mV,mA/cm2".
+        sheet: One sheet of a workbook: its name, or its number from 1.
+        sign: "keep", "flip-current", "flip-voltage" or "flip-both".
+        decimal: "point" or "comma".
+
+    Raises:
+        InputError: A file cannot be read, or holds no I-V curve.
+    """
     settings = ReadSettings(columns=columns, units=units, sheet=sheet, sign=sign, decimal=decimal)
     return [curve for file in find_files([path]) for curve in read_file(file, settings)]
 
@@ -47,16 +73,103 @@ def stream_curves(
 
 
 def find_files(paths: Iterable[PathLike]) -> list[Path]:
-    """The files that the paths stand for, each once."""
-    found: list[Path] = []
+    """The files that the paths stand for, each once.
+
+    A path that is missing, or a folder with no data, stays in the list for `read_file` to refuse.
+    """
+    found: dict[str, Path] = {}
     for path in map(Path, paths):
-        found += sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
-    return list(dict.fromkeys(found))
+        for match in _expanded(path):
+            for file in (os.path.isdir(match) and list(_walk(match))) or [match]:  # noqa: PTH112
+                found.setdefault(os.path.realpath(file), file)
+    return list(found.values())
 
 
 def read_file(path: Path, settings: ReadSettings | None = None) -> Iterator[Curve]:
-    """The curves of one data file or run file."""
+    """The curves of one data file or run file.
+
+    Raises:
+        PvlabError: With the file's name in its message.
+    """
     try:
-        yield from read_data_file(path, settings or ReadSettings())
+        if path.is_dir():
+            next(path.iterdir(), None)  # Fails with the reason, if the folder cannot be listed.
+            raise InputError(f"{path}: the folder holds no data files or runs.")
+        # A pipe can be read only once, so it is not looked into first.
+        if path.is_file() and is_run_file(path):
+            from pvlab.store.run import open_run
+
+            with open_run(path) as run:
+                yield from run.curves()
+        elif path.is_file() and _is_json_export(path):
+            from pvlab.formats.export.json_lines import read_points
+
+            yield from read_points(path)
+        else:
+            yield from read_data_file(path, settings or ReadSettings())
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}.") from None
+        raise InputError(f"{path}: {error.strerror or error}.") from error
+
+
+def curve_record(curve: Curve) -> dict[str, Any]:
+    """The `curve` record: what was read and how, with the key points of the readings alone."""
+    measured = measured_key_points(curve)
+    values = dict(measured.values)
+    if curve.area_cm2 and values["i_sc"] is not None:
+        values.setdefault("j_sc_ma_cm2", 1e3 * values["i_sc"] / curve.area_cm2)
+    conditions = ("cells", "temperature_c", "irradiance", "area_cm2", "from_density", "device")
+    return {
+        "record": "curve",
+        "source": curve.source,
+        "curve": curve.name,
+        "kind": curve.kind or orient(curve.voltage, curve.current).kind,
+        "points": len(curve),
+        "measured": values,
+        "extrapolated": list(measured.extrapolated),
+        **{name: getattr(curve, name) for name in conditions},
+        "time": curve.time and curve.time.isoformat(),
+        **{name: curve.details.get(name) for name in ("direction", "stated", "reading")},
+        "warnings": [notice.to_dict() for notice in (*curve.warnings, *measured.notices())],
+    }
+
+
+def _is_json_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(64)
+    # What `simulate --json` prints is a curve, but no export.
+    if b'{"record"' not in head or b'"simulation"' in head:
+        return False
+    from pvlab.formats.export.json_lines import is_ours
+
+    return is_ours(head)
+
+
+def _expanded(path: Path) -> list[Path]:
+    """Windows shells pass *.csv on as it was typed."""
+    if not re.search(r"[*?]", str(path)) or os.path.lexists(path):
+        return [path]
+    from glob import glob
+
+    return sorted(map(Path, glob(str(path))), key=_natural) or [path]  # noqa: PTH207
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    """Its files and then its folders. A link to a folder is not followed: it may lead in a ring."""
+    if is_store(folder):
+        Store(folder).recover()
+    try:
+        entries = sorted(folder.iterdir(), key=_natural)
+    except OSError:
+        yield folder
+        return
+    entries = [e for e in entries if not is_store_file(e)]
+    yield from (e for e in entries if e.is_file() and not _NOT_DATA.fullmatch(e.name))
+    for entry in entries:
+        if entry.is_dir() and not entry.is_symlink() and not entry.name.startswith((".", "__")):
+            yield from _walk(entry)
+
+
+def _natural(path: Path) -> tuple[list[str | int], str]:
+    """So that cell2 comes before cell10."""
+    parts = re.split("([0-9]+)", str(path).casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pvlab.errors import InputError, suggest
+from pvlab.formats.units import Unit, parse_unit
 
 # What multiplies the voltage and the current.
 SIGNS = {"keep": (1, 1), "flip-current": (1, -1), "flip-voltage": (-1, 1), "flip-both": (-1, -1)}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_AXES = {"voltage": "voltage", "current": "current", "current_density": "current"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +17,8 @@ class ReadSettings:
     """Each field that is None is decided from the file.
 
     Attributes:
-        columns: The voltage, then one or more currents: names, or numbers from 1.
+        columns: The voltage, then one or more currents: names, or numbers from 1. In a string,
+            commas part the columns and a semicolon begins the next voltage.
         units: Of the voltage, the current or both, such as "mV,mA/cm2".
         sheet: One sheet of a workbook: its name, or its number from 1.
         sign: What brings the readings to the generator convention; a key of `SIGNS`.
@@ -31,3 +34,42 @@ class ReadSettings:
     def __post_init__(self) -> None:
         if self.sign is not None and self.sign not in SIGNS:
             raise InputError(f"Unknown sign {self.sign!r}. {suggest(str(self.sign), SIGNS)}")
+        if self.decimal is not None and self.decimal_mark not in DECIMAL_MARKS.values():
+            raise InputError(f"The decimal mark is 'point' or 'comma', not {self.decimal!r}.")
+        if any(len(group) < 2 or not all(group) for group in self.column_groups()):
+            raise InputError(
+                f"--columns takes the voltage and then the current, such as 2,3 or Ewe,I, "
+                f"not {self.columns!r}."
+            )
+        self.given_units()
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMAL_MARKS.get(self.decimal or "", self.decimal)
+
+    def column_groups(self) -> list[list[str]]:
+        """Each voltage column that was asked for, followed by its currents."""
+        if self.columns is None:
+            return []
+        if isinstance(self.columns, str):
+            return [_listed(group) for group in self.columns.split(";")]
+        return [_listed(self.columns)]
+
+    def given_units(self) -> dict[str, Unit]:
+        """The units that were given, under "voltage" and "current"."""
+        given: dict[str, Unit] = {}
+        for text in [] if self.units is None else _listed(self.units):
+            unit = parse_unit(text)
+            if unit is None or unit.quantity not in _AXES:
+                raise InputError(
+                    f"Unknown unit {text!r}. --units takes V or mV, and A, mA, uA, nA, mA/cm2, "
+                    f"A/cm2 or A/m2."
+                )
+            if _AXES[unit.quantity] in given:
+                raise InputError(f"--units has two units for the {_AXES[unit.quantity]}. Give one.")
+            given[_AXES[unit.quantity]] = unit
+        return given
+
+
+def _listed(items: str | Sequence[str | int]) -> list[str]:
+    return [str(item).strip() for item in (items.split(",") if isinstance(items, str) else items)]

@@ -40,7 +40,7 @@ def orient(voltage: Array, current: Array, expected: Kind | None = None) -> Orie
         return Orientation(expected or "dark", 1, 1, certain=False)
     order = np.argsort(voltage, kind="stable")
     volts, amperes = voltage[order], current[order]
-    noise = _noise(amperes)
+    noise = scatter(amperes)
     amperes = _without_spikes(amperes)
     largest, span = float(np.abs(amperes).max()), float(np.ptp(amperes))
     if span < 0.1 * largest and span <= 8 * noise:
@@ -60,7 +60,7 @@ def orient(voltage: Array, current: Array, expected: Kind | None = None) -> Orie
     return Orientation("dark", turn, turn * falling, certain)
 
 
-def _noise(current: Array) -> float:
+def scatter(current: Array) -> float:
     """Scatter of one reading, from the quieter second differences, which the knee cannot reach."""
     if len(current) < 8:
         return 0.0

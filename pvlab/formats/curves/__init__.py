@@ -1,0 +1,203 @@
+"""The I-V curves of a data file: choose columns, split sweeps, settle signs and units, check."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvlab.errors import InputError, Notice
+from pvlab.formats.curves import physics
+from pvlab.formats.curves.columns import (
+    FEWEST_POINTS,
+    Pair,
+    describe,
+    given_pairs,
+    guessed_pairs,
+    named_pairs,
+)
+from pvlab.formats.curves.conditions import add_conditions, header_of
+from pvlab.formats.curves.exported import exported_curves
+from pvlab.formats.curves.naming import direction, names_of, numbered
+from pvlab.formats.curves.scales import settle_units
+from pvlab.formats.curves.signs import apply_signs, check_given_sign
+from pvlab.formats.curves.stated import check_stated
+from pvlab.formats.curves.sweep import Sweep, drop_plateaus, sweeps_of
+from pvlab.formats.settings import SIGNS, ReadSettings
+from pvlab.formats.tables import Column, Table, contents, is_summary, naming, tables_in
+from pvlab.formats.units import Unit
+from pvlab.model.curve import Curve
+
+_ISC_VOC = re.compile(r"\b([ij]sc|suns)[-_ ]?voc\b", re.IGNORECASE)
+_PER_AREA = Notice(
+    "per-area",
+    "The file gives current density and no area, so the curve is that of 1 cm². "
+    "Give --area to fit the whole device.",
+)
+
+
+def read_data_file(path: Path, settings: ReadSettings) -> list[Curve]:
+    """Every curve in the file, in the generator convention.
+
+    Raises:
+        InputError: The file holds no I-V curve, or needs a setting to find it.
+    """
+    with naming(path), np.errstate(all="ignore"):
+        data = contents(path)
+        if settings == ReadSettings() and (curves := exported_curves(data)) is not None:
+            return _from_export(curves, path)
+        found = _pairs(tables_in(data, settings), settings)
+        by_table = [_sweeps(table, pairs, settings, path) for table, pairs in found]
+        sweeps = [sweep for group in by_table for sweep in group]
+        if not sweeps:
+            raise InputError(
+                f"found no sweep of {FEWEST_POINTS} or more readings in which the voltage varies."
+            )
+        settle_units(sweeps)
+        headers = {}
+        for group in filter(None, by_table):
+            check_stated(group)
+            _check_physics(group, settings)
+            headers[group[0].table] = header_of(group[0].table)
+        named = zip(sweeps, names_of(sweeps), strict=True)
+        return [_curve(sweep, str(path), name, headers[sweep.table]) for sweep, name in named]
+
+
+def _from_export(curves: Sequence[Curve], path: Path) -> list[Curve]:
+    counts = Counter(curve.name for curve in curves)
+    repeats = len(counts) < len(curves)
+    names = numbered([f"{c.source} {c.name}" if repeats else c.name for c in curves])
+    return [
+        replace(
+            curve,
+            source=str(path),
+            name=name,
+            details={"exported_from": curve.source},
+            warnings=(_PER_AREA,) if curve.from_density and curve.area_cm2 is None else (),
+        )
+        for curve, name in zip(curves, names, strict=True)
+    ]
+
+
+def _pairs(tables: Sequence[Table], settings: ReadSettings) -> list[tuple[Table, list[Pair]]]:
+    """The tables that hold curves, each with its columns."""
+    candidates = [table for table in tables if not is_summary(table)]
+    if groups := settings.column_groups():
+        return _given(candidates or tables, groups)
+    for table in candidates:
+        _refuse_isc_voc(table)
+    named = [(table, named_pairs(table)) for table in candidates]
+    # Beside tables that name their columns, a few bare rows are settings or results.
+    fewest = 10 if any(pairs for _, pairs in named) else FEWEST_POINTS
+    found = [(t, pairs or (guessed_pairs(t) if len(t) >= fewest else [])) for t, pairs in named]
+    if found := [(table, pairs) for table, pairs in found if pairs]:
+        return found
+    largest = max(candidates or tables, key=len)
+    if not candidates:
+        raise InputError(f"this is a table of key points, not a curve: it has {describe(largest)}.")
+    if len(largest) < FEWEST_POINTS:
+        raise InputError(f"found no table with {FEWEST_POINTS} or more rows of numbers.")
+    what = "a C-V sweep, not" if largest.find("capacitance", "capacitance_density") else "not"
+    raise InputError(
+        f"this is {what} an I-V curve, as far as can be told from {describe(largest)}. "
+        f"If it is one, name the voltage and the current with --columns."
+    )
+
+
+def _given(
+    tables: Sequence[Table], groups: Sequence[Sequence[str]]
+) -> list[tuple[Table, list[Pair]]]:
+    found, errors = [], {}
+    # Columns given by number are meant for the table of readings, not a short one beside it.
+    longest = max(map(len, tables))
+    for table in (table for table in tables if len(table) >= min(10, longest)):
+        try:
+            found.append((table, given_pairs(table, groups)))
+        except InputError as error:
+            errors[len(table)] = error
+    if not found:
+        raise errors[max(errors)]
+    return found
+
+
+def _refuse_isc_voc(table: Table) -> None:
+    """Its columns may be named as a sweep's are. Only the header tells."""
+    for fact in table.facts:
+        is_mode = {"mode", "type", "measurement", "method", "test", "title"} & set(fact.label.words)
+        said = fact.text if is_mode else "" if fact.text else fact.label.text
+        if match := _ISC_VOC.search(said):
+            if " " not in match[0] or "suns" in match[0].lower():
+                raise InputError(
+                    f"the header says that this is {match[0]} data, in which the light "
+                    f"varies, not an I-V curve. To read it as one even so, give --columns."
+                )
+
+
+def _sweeps(table: Table, pairs: Sequence[Pair], settings: ReadSettings, path: Path) -> list[Sweep]:
+    sweeps = [sweep for pair in pairs for sweep in sweeps_of(table, pair)]
+    if not sweeps:
+        return []
+    given = settings.given_units()
+    for sweep in sweeps:
+        sweep.voltage_unit = given.get("voltage") or _own_unit(sweep.pair.voltage, "voltage")
+        sweep.current_unit = given.get("current") or _own_unit(sweep.pair.current, "current")
+    apply_signs(sweeps, settings.sign)
+    for sweep in sweeps:
+        drop_plateaus(sweep)
+    add_conditions(sweeps, path)
+    return sweeps
+
+
+def _own_unit(column: Column, axis: str) -> Unit | None:
+    return column.unit if column.unit and column.unit.quantity.startswith(axis) else None
+
+
+def _check_physics(sweeps: Sequence[Sweep], settings: ReadSettings) -> None:
+    lamps = sweeps[0].table.find("irradiance")[:1]
+    for sweep in sweeps:
+        if settings.sign is not None:
+            check_given_sign(sweep)
+        physics.check_shape(sweep)
+        physics.check_size(sweep, given=settings.given_units().keys())
+        for lamp in lamps:
+            physics.check_light(sweep, lamp)
+
+
+def _curve(sweep: Sweep, source: str, name: str, header: dict[str, str]) -> Curve:
+    assert sweep.voltage_unit and sweep.current_unit
+    from_density = sweep.current_unit.quantity == "current_density"
+    area = sweep.conditions.get("area_cm2")
+    if from_density and area is None:
+        sweep.warnings.append(_PER_AREA)
+    if sweep.kind == "dark":
+        sweep.conditions.pop("irradiance", None)
+    reading = {
+        **sweep.table.layout,
+        "voltage": _choice(sweep.pair.voltage, sweep.voltage_unit),
+        "current": _choice(sweep.pair.current, sweep.current_unit),
+        "sign": next(name for name, signs in SIGNS.items() if signs == sweep.signs),
+    }
+    details = {
+        "reading": reading,
+        "direction": direction(sweep),
+        "stated": sweep.stated,
+        "header": header,
+    }
+    return Curve(
+        sweep.voltage * sweep.voltage_unit.scale,
+        sweep.current * (sweep.current_unit.scale * (area if from_density and area else 1.0)),
+        kind=sweep.kind,
+        from_density=from_density,
+        source=source,
+        name=name,
+        warnings=tuple(sweep.warnings),
+        details=details,
+        **sweep.conditions,
+    )
+
+
+def _choice(column: Column, unit: Unit) -> dict[str, Any]:
+    return {"column": column.number, "name": column.label.text[:200], "unit": unit.symbol}

@@ -1,0 +1,310 @@
+"""Which columns of a table are voltages and currents, and which go together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
+
+import numpy as np
+
+from pvlab.errors import InputError, Notice
+from pvlab.formats.curves.shapes import is_counter, is_stepped, level_share, ratio
+from pvlab.formats.tables import Column, Table
+
+CURRENTS = ("current", "current_density")
+FEWEST_POINTS = 3
+
+_MEASURED = {"meas", "measured", "measure", "sense", "sensed", "actual", "read", "readback", "ist"}
+_MEASURED |= {"dut", "cell", "pv", "panel", "module", "mess", "gemessen"}
+_COMMANDED = {"set", "setpoint", "source", "sourced", "src", "applied", "app", "control", "target"}
+_COMMANDED |= {"programmed", "prog", "command", "cmd", "force", "forced", "soll", "sollwert", "dac"}
+_COMMANDED |= {"requested", "nominal", "supply", "psu", "setting", "bias"}
+_DERIVED = {"avg", "average", "averaged", "mean", "mittel", "mittelwert", "abs", "absolute", "stc"}
+_DERIVED |= {"corr", "corrected", "compensated", "smooth", "smoothed", "filtered", "translated"}
+_DERIVED |= {"fit", "fitted", "model", "sim", "simulated", "calc", "calculated", "theory", "diode"}
+_FOREIGN = {"gate", "g", "gs", "monitor", "mon", "ref", "reference", "referenz", "photodiode", "pd"}
+_FOREIGN |= {"lamp", "led", "shunt", "sensor", "pyranometer", "battery", "aux", "heater", "tec"}
+_FOREIGN |= {"std", "stdev", "stddev", "sd", "sigma", "dev", "deviation", "err", "error", "noise"}
+_FOREIGN |= {"uncertainty", "unc", "residual", "diff", "difference", "delta", "log", "ln", "offset"}
+_FOREIGN |= {"range", "limit", "compliance", "shifted", "step", "norm", "normalized", "normalised"}
+_FOREIGN |= {"thermocouple", "rtd", "min", "max", "start", "stop", "saturation"}
+_DIRECTIONS = {"forward", "reverse", "for", "rev", "fwd", "fw", "bw", "dark", "light"}
+_LEAST_LEVEL_SHARE = 0.15
+_MOST_GUESSED = 12
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A voltage and a current. `twin` is the same current as a density, or the other way round."""
+
+    voltage: Column
+    current: Column
+    twin: Column | None = None
+    warnings: tuple[Notice, ...] = ()
+
+
+def named_pairs(table: Table) -> list[Pair]:
+    """The pairs of a table that names both its voltages and its currents."""
+    voltages = _best([c for c in table.find("voltage") if _varies(c)], prefer_measured=True)
+    every_current = [c for c in table.find(*CURRENTS) if c.count >= FEWEST_POINTS]
+    currents = _best(every_current, prefer_measured=False)
+    if not voltages or not currents:
+        return []
+    twins = _twins(currents)
+    currents = _without_means(list(twins))
+    if len(voltages) < len(currents) < len(every := _best(table.find("voltage"), False)) + 1:
+        voltages = every
+    pairs = [Pair(v, i, twins[i]) for v, i in _match(voltages, currents)]
+    used = {pair.voltage for pair in pairs}
+    rivals = [v for v in voltages if v not in used and not any(_same(v, each) for each in used)]
+    rivals += [c for c in table.find("voltage", *CURRENTS) if _is_correction(c, pairs)]
+    if rivals:
+        return _doubting(pairs, "ambiguous-columns", f"passed over {_listed(rivals)}")
+    if all(_rank(column, False) == -3 for pair in pairs for column in (pair.current,)) or any(
+        _rank(voltage, False) == -3 for voltage in used
+    ):
+        return _doubting(pairs, "ambiguous-columns", "the names suggest something else")
+    return pairs
+
+
+def guessed_pairs(table: Table) -> list[Pair]:
+    """The pairs that have a diode's shape, where one name or both are missing."""
+    longest = max(column.count for column in table.columns)
+    unknown = [
+        column
+        for column in table.columns
+        if column.quantity in (None, "i_sc", "j_sc")
+        and column.count > longest / 10
+        and not column.label.is_identifier
+        and _rank(column, False) > -3
+        and _varies(column)
+        and not is_counter(column.values)
+    ]
+    voltages = _best([c for c in table.find("voltage") if _varies(c)], prefer_measured=True)
+    currents = _best([c for c in table.find(*CURRENTS) if _varies(c)], prefer_measured=False)
+    unnamed = [column for column in unknown if column.quantity is None]
+    if voltages:
+        pairs = _currents_for(voltages, unknown)
+    elif currents:
+        found = max(unnamed, key=lambda v: _likeness(v, currents[0]), default=None)
+        pairs = [Pair(found, i) for i in currents if found and _likeness(found, i) > 0]
+    else:
+        pairs = _anonymous_pairs(unnamed)
+    return _doubting(pairs, "guessed-columns", "the file does not name them")
+
+
+def given_pairs(table: Table, groups: Sequence[Sequence[str]]) -> list[Pair]:
+    """The pairs that the user named."""
+    pairs = []
+    for group in groups:
+        voltage, *currents = (_find(table, name) for name in group)
+        if voltage in currents:
+            raise InputError(f"--columns names {voltage} as both the voltage and the current.")
+        for current in currents:
+            others = [c for c in table.find(*CURRENTS) if c.quantity != current.quantity]
+            twin = next(
+                (c for c in others if current.quantity in CURRENTS and _same(c, current)), None
+            )
+            pairs.append(Pair(voltage, current, twin))
+    return pairs
+
+
+def describe(table: Table) -> str:
+    return _listed([column for column in table.columns if column.count])
+
+
+def _find(table: Table, name: str) -> Column:
+    numeric = [column for column in table.columns if column.count]
+    wanted = name.casefold()
+    for found in (
+        [c for c in numeric if str(c.number) == name],
+        [c for c in numeric if c.label.text == name],
+        [c for c in numeric if wanted in (c.label.text.casefold(), c.label.name.casefold())],
+        [c for c in numeric if wanted in c.label.text.casefold() and not name.isdigit()],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"{name!r} could be {_listed(found)}. Give --columns by number.")
+    raise InputError(f"there is no column of numbers {name!r}. The table has {describe(table)}.")
+
+
+def _listed(columns: Sequence[Column]) -> str:
+    shown = [str(column) for column in columns[:8]]
+    shown += [f"{len(columns) - 8} more"] if len(columns) > 8 else []
+    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1] if shown else "")))
+
+
+def _doubting(pairs: Sequence[Pair], code: str, reason: str) -> list[Pair]:
+    return [
+        replace(
+            pair,
+            warnings=(
+                Notice(
+                    code,
+                    f"Took {pair.voltage} as the voltage and {pair.current} as the current; "
+                    f"{reason}. Settle it with --columns "
+                    f"{pair.voltage.number},{pair.current.number} or another pair.",
+                ),
+            ),
+        )
+        for pair in pairs
+    ]
+
+
+def _varies(column: Column) -> bool:
+    return column.count >= FEWEST_POINTS and np.nanmin(column.values) < np.nanmax(column.values)
+
+
+def _rank(column: Column, prefer_measured: bool) -> int:
+    words = set(column.label.words)
+    for rank, marks in ((-3, _FOREIGN), (-2, _DERIVED), (-1, _COMMANDED)):
+        if words & marks and not (rank == -1 and words & _MEASURED):
+            return rank
+    return int(prefer_measured and bool(words & _MEASURED))
+
+
+def _best(columns: Sequence[Column], prefer_measured: bool) -> list[Column]:
+    """Readings before set points, those before derived values, and those before other signals.
+
+    A word that tells pixels or samples apart, as in "J_g" beside "J_f", is not held against one.
+    """
+    ranks = {column: _rank(column, prefer_measured) for column in columns}
+    letters = {c for c in columns if any(len(word) == 1 for word in c.label.words)}
+    if len(letters) > 2:
+        ranks |= {c: 0 for c in letters if set(c.label.words) & _FOREIGN == {"g"}}
+    top = max(ranks.values(), default=0)
+    best = [column for column in columns if ranks[column] == top]
+    # "Current (counts)" gives way to "Current (mA)".
+    return [c for c in best if c.unit or not c.label.odd_unit] or best
+
+
+def _same(one: Column, other: Column) -> bool:
+    return ratio(one.values, other.values) is not None
+
+
+def _is_correction(column: Column, pairs: Sequence[Pair]) -> bool:
+    """Whether this is a corrected copy of a chosen column, which the user may well have meant."""
+    if not set(column.label.words) & {"corr", "corrected", "compensated", "stc", "translated"}:
+        return False
+    chosen = [each for pair in pairs for each in (pair.voltage, pair.current)]
+    factors = (ratio(each.values, column.values) for each in chosen)
+    return column not in chosen and all(factor != 1 for factor in factors)
+
+
+def _twins(currents: Sequence[Column]) -> dict[Column, Column | None]:
+    """Each distinct current, with its density if the table has both."""
+    if len({(c.quantity, c.unit) for c in currents}) == 1:
+        pairs = zip(currents, currents[1:], strict=False)
+        negated = {b for a, b in pairs if np.array_equal(a.values, -b.values) and a.values.any()}
+        return dict.fromkeys(c for c in currents if c not in negated)
+    twins: dict[Column, Column | None] = {}
+    # The column with a unit leads, and of two the current, which needs no area.
+    for column in sorted(currents, key=lambda c: (c.unit is None, c.quantity != "current")):
+        others = [c for c in twins if (c.quantity, c.unit) != (column.quantity, column.unit)]
+        others.sort(key=lambda c: (twins[c] is not None, abs(c.number - column.number)))
+        first = next((c for c in others[:4] if _same(column, c) or _same(c, column)), None)
+        if first is None:
+            twins[column] = None
+        elif _digits(column) > 2 * _digits(first) and column.unit:
+            del twins[first]
+            twins[column] = first if first.quantity != column.quantity else None
+        elif first.quantity != column.quantity:
+            twins[first] = column
+    return dict(sorted(twins.items(), key=lambda item: item[0].number))
+
+
+def _digits(column: Column) -> int:
+    return len(np.unique(column.values))
+
+
+def _without_means(currents: list[Column]) -> list[Column]:
+    """Leave out a last column that is the mean of those before it."""
+    if len(currents) < 3:
+        return currents
+    mean = np.mean([column.values for column in currents[:-1]], axis=0)
+    factor = ratio(mean, currents[-1].values)
+    spread = np.nanmax(np.abs(currents[0].values - mean), initial=0.0)
+    miss = np.nanmax(np.abs(currents[-1].values - mean), initial=0.0)
+    return currents[:-1] if factor and miss < 0.02 * spread else currents
+
+
+def _match(voltages: Sequence[Column], currents: Sequence[Column]) -> list[tuple[Column, Column]]:
+    if len(voltages) == len(currents):
+        return list(zip(voltages, currents, strict=True))
+    if len(currents) == 1:
+        return [(max(voltages, key=lambda v: _likeness(v, currents[0]) > 0), currents[0])]
+    # Each current goes with the voltage that opens its group, or closes it if currents come first.
+    side = 1 if voltages[0].number < currents[0].number else -1
+
+    def distance(voltage: Column, current: Column) -> tuple[bool, int]:
+        gap = side * (current.number - voltage.number)
+        return gap < 0, abs(gap)
+
+    return [(min(voltages, key=lambda v: distance(v, current)), current) for current in currents]
+
+
+def _likeness(voltage: Column, current: Column) -> float:
+    share = level_share(voltage.values, current.values)
+    return share if share >= _LEAST_LEVEL_SHARE else 0.0
+
+
+def _currents_for(voltages: Sequence[Column], candidates: Sequence[Column]) -> list[Pair]:
+    """The candidates that could be currents, less any that is a power or a copy in another unit."""
+    pairs: list[Pair] = []
+    for voltage, column in _match(voltages, candidates) if candidates else ():
+        if not _likeness(voltage, column):
+            continue
+        powers = [ratio(voltage.values * p.current.values, column.values) for p in pairs[-2:]]
+        factors = [ratio(pair.current.values, column.values) for pair in pairs[-2:]]
+        if not any(powers) and not any(f and not 0.3 < f < 3 for f in factors):
+            pairs.append(Pair(voltage, column))
+    kept = _without_means([pair.current for pair in pairs])
+    return [pair for pair in pairs if pair.current in kept]
+
+
+def _anonymous_pairs(columns: Sequence[Column]) -> list[Pair]:
+    """Of two columns, the current is the one that stays level for longer."""
+    if len(columns) > 2 and len(columns) % 2 == 0:
+        side_by_side = [_anonymous_pairs(columns[n : n + 2]) for n in range(0, len(columns), 2)]
+        if all(side_by_side) and all(
+            0.3 < _span(found[0].voltage) / _span(side_by_side[0][0].voltage) < 3
+            and _likeness(found[0].voltage, found[0].current)
+            > 1.3 * _likeness(found[0].current, found[0].voltage)
+            and not _likeness(side_by_side[0][0].voltage, found[0].voltage) > 0.4
+            for found in side_by_side
+        ):
+            return [found[0] for found in side_by_side]
+
+    def merit(pair: tuple[Column, Column]) -> float:
+        voltage, current = pair
+        bonus = 1.3 if voltage.number < current.number else 1.0
+        bonus *= 1.3 if is_stepped(voltage.values) else 1.0
+        # A clock runs in step with the voltage, but never goes below zero or back.
+        clock = bool(np.all(np.diff(voltage.values) > 0) and voltage.values[0] >= 0)
+        rival = any(voltage in each and _in_line(*each) for each in lines)
+        return bonus * _likeness(voltage, current) * (0.5 if clock and rival else 1.0)
+
+    lines = list(combinations(columns[:_MOST_GUESSED], 2))
+    best = max(permutations(columns[:_MOST_GUESSED], 2), key=merit, default=None)
+    if best is None or not merit(best):
+        return []
+    voltage = best[0]
+    # Of two that both rise from zero, such as a clock and a voltage, take the nearer the current.
+    alike = [c for c in columns[:_MOST_GUESSED] if c is voltage or _in_line(voltage, c)]
+    voltage = max(
+        alike,
+        key=lambda c: (merit((c, best[1])) > 0.9 * merit(best), -abs(c.number - best[1].number)),
+    )
+    others = [c for c in columns if c not in alike]
+    level = [c for c in others if c is best[1] or _likeness(voltage, c) > _likeness(c, voltage)]
+    return _currents_for([voltage], level)
+
+
+def _span(column: Column) -> float:
+    return float(np.nanmax(column.values) - np.nanmin(column.values))
+
+
+def _in_line(one: Column, other: Column) -> bool:
+    """Whether one is nearly a linear function of the other."""
+    kept = np.isfinite(one.values) & np.isfinite(other.values)
+    return kept.sum() > 2 and abs(np.corrcoef(one.values[kept], other.values[kept])[0, 1]) > 0.995

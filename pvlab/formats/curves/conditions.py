@@ -1,0 +1,251 @@
+"""Area, temperature, irradiance and the rest, from a table's columns and the text around it."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from pvlab.formats.curves.sweep import Sweep
+from pvlab.formats.tables import Column, Table
+from pvlab.formats.tables.facts import Fact
+from pvlab.formats.tables.labels import Label, parse_label
+from pvlab.model.constants import STANDARD_IRRADIANCE, ZERO_CELSIUS
+from pvlab.model.curve import Array
+
+_FIELDS = {
+    "area": "area_cm2",
+    "temperature": "temperature_c",
+    "irradiance": "irradiance",
+    "cells": "cells",
+}
+_OF_DEVICE = {"cell", "module", "mod", "sample", "device", "dut", "pv", "panel", "active", "back"}
+_OF_DEVICE |= {"pixel", "pix", "aperture", "mask", "poa", "zelle", "zell", "modul"}
+# Keys with these words are about something else, or are not what was measured.
+FOREIGN_WORDS = {"ref", "reference", "monitor", "mon", "nominal", "rated", "stc", "noct", "sign"}
+FOREIGN_WORDS |= {"coeff", "coefficient", "coef", "co", "tc", "alpha", "beta", "factor", "dev"}
+FOREIGN_WORDS |= {"correction", "tolerance", "uncertainty", "error", "std", "sigma", "step", "rate"}
+FOREIGN_WORDS |= {"min", "max", "limit", "threshold", "range", "drift", "delta", "offset", "ratio"}
+FOREIGN_WORDS |= {"ambient", "amb", "air", "room", "environment", "env", "lamp", "internal"}
+FOREIGN_WORDS |= {"calibration", "cal", "time", "delay", "channel", "soak", "soaking", "anneal"}
+FOREIGN_WORDS |= {"annealing", "deposition", "growth", "color", "colour", "umgebung", "datasheet"}
+_ELSEWHERE = re.compile(r"amb|umgebung|raum|luft|koeff", re.IGNORECASE)
+_COMMANDED = {"set", "setpoint", "target", "soll"}
+_DEVICE_KEY = re.compile(
+    r"(sample|cell|module|dut|specimen|probe|zelle)( name| id| no| number)?"
+    r"|(device|panel) (name|id)|probenname"
+)
+_DATE = re.compile(r"\b(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?!\d)")
+_CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,]\d+)? ?([ap]m)?", re.IGNORECASE)
+_MOST_HEADER_LINES = 200
+
+
+def add_conditions(sweeps: Sequence[Sweep], path: Path) -> None:
+    """Fill in the conditions of one table's sweeps. A column outranks the header."""
+    table = sweeps[0].table
+    for quantity, name in _FIELDS.items():
+        waiting = list(sweeps)
+        for label, values in _sources(table, quantity, sweeps):
+            convert = _converter(quantity, label, path, values)
+            for sweep in waiting:
+                value = values.get(id(sweep), math.nan)
+                if math.isfinite(value) and (converted := convert(sweep, value)) is not None:
+                    sweep.conditions[name] = converted
+            if not (waiting := [sweep for sweep in waiting if name not in sweep.conditions]):
+                break
+    area_is_one_cell = any(
+        fact.label.quantity == "area" and "cell" in fact.label.words for fact in table.facts
+    ) and not any(f.label.quantity == "area" and "module" in f.label.words for f in table.facts)
+    device, time = _device(table.facts), _time(table.facts)
+    devices = [c for c in table.columns if c.texts and _is_device(c.label, in_column=True)]
+    clocks = [c for c in table.columns if c.texts and c.quantity == "time"]
+    for sweep in sweeps:
+        row, found = sweep.rows[0], sweep.conditions
+        found["device"] = next((c.texts[row] for c in devices if c.texts), None) or device
+        found["time"] = _moment(" ".join(c.texts[row] for c in clocks if c.texts)) or time
+        if area_is_one_cell and "area_cm2" in found and sweep.pair.current.quantity == "current":
+            found["area_cm2"] *= found.get("cells", 1)
+
+
+def header_of(table: Table) -> dict[str, str]:
+    """The keys and values as written."""
+    header: dict[str, str] = {}
+    for fact in table.facts[:_MOST_HEADER_LINES]:
+        if fact.text:
+            header.setdefault(fact.label.text[:100], fact.text[:200])
+    return header
+
+
+def values_for(fact: Fact, sweeps: Sequence[Sweep]) -> dict[int, float]:
+    """By each sweep's `id`, its value in a list that has one for every sweep or every light one."""
+    for group in (sweeps, [sweep for sweep in sweeps if sweep.expected != "dark"]):
+        if len(group) == len(fact.numbers):
+            return dict(zip(map(id, group), fact.numbers, strict=True))
+    return {}
+
+
+def _sources(
+    table: Table, quantity: str, sweeps: Sequence[Sweep]
+) -> Iterator[tuple[Label, dict[int, float]]]:
+    """Each place that gives the quantity, the best first, with its value for each sweep."""
+    columns = [column for column in table.find(quantity) if _rank(column.label) >= 0]
+    if columns:
+        top = max(_rank(column.label) for column in columns)
+        best = [column for column in columns if _rank(column.label) == top]
+        means = {id(sweep): _mean(_nearest(best, sweep).values[sweep.rows]) for sweep in sweeps}
+        yield best[0].label, means
+    for sweep in sweeps[:1000]:
+        for label, value in _in_name(quantity, sweep):
+            yield label, {id(sweep): value}
+    facts = [(_as_condition(fact.label), fact) for fact in table.facts if fact.numbers]
+    facts = [(label, fact) for label, fact in facts if label.quantity == quantity]
+    for label, fact in sorted(facts, key=lambda each: -_rank(each[0])):
+        low, high = min(fact.numbers), max(fact.numbers)
+        # Several values are one for each curve, or the same for all, or a start and an end.
+        if _rank(label) < 0:
+            continue
+        if quantity != "temperature" or len(fact.numbers) > 2:
+            if own := values_for(fact, sweeps):
+                yield label, own
+        if low == high:
+            yield label, dict.fromkeys(map(id, sweeps), low)
+        elif quantity != "area" and high - low < (5 if quantity == "temperature" else 0.05 * high):
+            yield label, dict.fromkeys(map(id, sweeps), sum(fact.numbers) / len(fact.numbers))
+        elif own := values_for(fact, sweeps):
+            yield label, own
+
+
+def _in_name(quantity: str, sweep: Sweep) -> Iterator[tuple[Label, float]]:
+    """A condition in a column's name, as in "I (mA) 45 °C"."""
+    units = {"temperature": "°C|degC|K", "irradiance": "m?W/c?m\\^?[2²]|suns?"}.get(quantity)
+    column = sweep.pair.current
+    text = f"{column.label.text} {column.title} {sweep.table.title}"
+    if units and (match := re.search(rf"(?<![\w.,])(-?\d+(?:\.\d+)?) ?({units})(?![^\W_])", text)):
+        yield parse_label(f"{quantity} [{match[2]}]"), float(match[1])
+
+
+def _nearest(columns: Sequence[Column], sweep: Sweep) -> Column:
+    """Of several columns in one unit, that in the sweep's own group."""
+    start = min(sweep.pair.voltage.number, sweep.pair.current.number)
+    alike = [column for column in columns if column.label.text == columns[0].label.text]
+    if alike[0].number < min(c.number for c in sweep.table.find("voltage") or alike):
+        return max((c for c in alike if c.number < start), key=lambda c: c.number, default=alike[0])
+    return next((column for column in alike if column.number > start), alike[-1])
+
+
+def _mean(values: Array) -> float:
+    if values[0] == values[-1] and (values == values[0]).all():
+        return float(values[0])
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else math.nan
+
+
+def _as_condition(label: Label) -> Label:
+    """In a header, a power density is the lamp's."""
+    if label.quantity == "power_density" and not {"max", "out", "output"} & set(label.words):
+        return Label(label.text, "irradiance", label.unit, None, label.name, label.words)
+    return label
+
+
+def _rank(label: Label) -> int:
+    """Negative for a key that is not about the device under test."""
+    words = set(label.words)
+    foreign = words & FOREIGN_WORDS
+    if label.quantity == "irradiance":
+        foreign -= (
+            {"ref", "reference", "monitor", "lamp"} if label.unit and "1" not in words else set()
+        )
+    if foreign or label.odd_unit or _ELSEWHERE.search(label.name) or "%" in label.text:
+        return -1
+    if words & _COMMANDED and not words & _OF_DEVICE:
+        return 0
+    return 1 + bool(words & _OF_DEVICE or re.match(r"T.?(cell|mod|pv)", label.name, re.IGNORECASE))
+
+
+def _converter(
+    quantity: str, label: Label, path: Path, values: dict[int, float]
+) -> Callable[[Sweep, float], float | None]:
+    """From a value as written to the curve's unit; None for one that is unset or says too little."""
+    unit = label.unit
+    largest = max((value for value in values.values() if math.isfinite(value)), default=0.0)
+
+    def area(sweep: Sweep, value: float) -> float | None:
+        if value > 0 and unit is None:
+            message = f"The area, {value:g}, has no unit and was taken as cm². If not, give --area."
+            sweep.warn("guessed-area", message)
+        return value * (unit.scale if unit else 1.0) if value > 0 else None
+
+    def temperature(sweep: Sweep, value: float) -> float | None:
+        if unit is not None:
+            value = value * unit.scale + unit.offset
+        elif value == 0:
+            return None
+        elif largest > 100:
+            if largest < 200 and not re.search(rf"{value:g} ?K", path.name):
+                message = f"The temperature, {value:g}, has no unit and was taken as kelvins."
+                sweep.warn("guessed-temperature", f"{message} If not, give --temperature.")
+            value -= ZERO_CELSIUS
+        return round(value, 10) if -ZERO_CELSIUS < value < 1000 else None
+
+    def irradiance(sweep: Sweep, value: float) -> float | None:
+        if value <= 0:
+            return None
+        if unit is not None:
+            return value * unit.scale
+        if "sun" in label.name.lower() and largest <= 2:
+            return value * STANDARD_IRRADIANCE
+        # A bare 100 may be mW/cm², W/m² or a percentage.
+        return value if 150 < largest < 2000 else None
+
+    def cells(sweep: Sweep, value: float) -> float | None:
+        return int(value) if 1 <= value < 10_000 and value.is_integer() else None
+
+    return {"area": area, "temperature": temperature, "irradiance": irradiance}.get(quantity, cells)
+
+
+def _is_device(label: Label, *, in_column: bool = False) -> bool:
+    """In a header, a bare "Device" is as often the instrument."""
+    words = " ".join(label.words)
+    return label.quantity is None and bool(
+        _DEVICE_KEY.fullmatch(words) or (in_column and words == "device")
+    )
+
+
+def _device(facts: Sequence[Fact]) -> str | None:
+    """Such as "SAMPLE_F a3", from a sample's name and a cell's."""
+    names = {f.label.words[0]: f.text for f in reversed(facts) if f.text and _is_device(f.label)}
+    return " ".join(dict.fromkeys(reversed(names.values())))[:200] or None
+
+
+def _time(facts: Sequence[Fact]) -> datetime | None:
+    texts = [fact.text[:100] for fact in facts if fact.label.quantity == "time"]
+    dated = next((text for text in texts if _DATE.search(text)), "")
+    return _moment(" ".join([dated, *(text for text in texts if not _DATE.search(text))]))
+
+
+def _moment(text: str) -> datetime | None:
+    """None unless the date can be read one way only: 03/04/2021 cannot."""
+    if not (date := _DATE.search(text)):
+        return None
+    try:
+        return datetime.fromisoformat(text.strip())
+    except ValueError:
+        first, middle, last = int(date[1]), int(date[3]), int(date[4])
+    if len(date[1]) == 4:
+        year, month, day = first, middle, last
+    elif len(date[4]) == 4 and (date[2] == "." or first > 12 or first == middle):
+        year, month, day = last, middle, first
+    elif len(date[4]) == 4 and middle > 12:
+        year, month, day = last, first, middle
+    else:
+        return None
+    clock = _CLOCK.search(text)
+    hour, minute, second = (int(part or 0) for part in clock.groups()[:3]) if clock else (0, 0, 0)
+    if clock and clock[4]:
+        hour = hour % 12 + 12 * (clock[4].lower() == "pm")
+    try:
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None

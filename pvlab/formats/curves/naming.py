@@ -1,0 +1,52 @@
+"""A name for each curve that is its alone within the file."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvlab.formats.curves.sweep import Sweep
+
+_LONGEST = 80
+_QUANTITY_WORDS = re.compile(r"(?i:current[ _]?(density)?)|^[IJ](?=[ _a-z0-9])|(?<=[ _])[IJ]$")
+
+
+def direction(sweep: Sweep) -> str | None:
+    """Forward is from short circuit towards open circuit. None for points in no order."""
+    travel = float(sweep.voltage[-1] - sweep.voltage[0])
+    if abs(travel) < 0.5 * np.abs(np.diff(sweep.voltage)).sum():
+        return None
+    return "forward" if travel > 0 else "reverse"
+
+
+def names_of(sweeps: Sequence[Sweep]) -> list[str]:
+    """Whatever tells them apart of sheet, title, column and label; else 0, 1, 2..."""
+    parts = [_parts(sweep) for sweep in sweeps]
+    telling = [n for n, values in enumerate(zip(*parts, strict=True)) if len(set(values)) > 1]
+    names = [" ".join(filter(None, (own[n] for n in telling)))[:_LONGEST] for own in parts]
+    counts = Counter(names)
+    names = [
+        f"{name} {direction(sweep) or ''}".strip() if name and counts[name] > 1 else name
+        for name, sweep in zip(names, sweeps, strict=True)
+    ]
+    return numbered(names)
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Give its place in the file to each name that is empty or not unique."""
+    counts = Counter(names)
+    unique = [
+        name if name and counts[name] == 1 else f"{name} {place}".strip()
+        for place, name in enumerate(names)
+    ]
+    return unique if len(set(unique)) == len(unique) else list(map(str, range(len(names))))
+
+
+def _parts(sweep: Sweep) -> tuple[str, ...]:
+    column = sweep.pair.current
+    own = column.label.name if column.label.words else ""
+    if column.quantity is not None:
+        own = _QUANTITY_WORDS.sub(" ", own).strip(" _-:,[]()") or own
+    sheet = str(sweep.table.layout.get("sheet", ""))
+    return sheet, sweep.table.title, column.title, " ".join(own.split()), sweep.label

@@ -1,0 +1,140 @@
+"""Check a sweep whose signs and units are settled against what a solar cell can do."""
+
+from collections.abc import Container
+
+import numpy as np
+
+from pvlab.formats.curves.scales import AMPERES, DENSITIES, USUAL_DENSITY, typed
+from pvlab.formats.curves.sweep import Sweep
+from pvlab.formats.tables import Column
+from pvlab.model.constants import STANDARD_IRRADIANCE
+from pvlab.model.orientation import scatter
+
+# Potentiostats write 0.001 cm² where nobody has entered an area.
+_UNSET_AREA = 0.001
+# Isc × Voc as a share of the incident power. The best cells reach 0.55.
+_MOST_CONVERTED = 0.8
+_LEAST_CONVERTED = 5e-4
+_MOST_AMPERES = 60.0
+_MOST_VOLTS = 2000.0
+
+
+def check_shape(sweep: Sweep) -> None:
+    """The current of a cell or a module only falls as the voltage rises."""
+    order = np.argsort(sweep.voltage, kind="stable")
+    voltage, current = sweep.voltage[order], sweep.current[order]
+    height = float(np.ptp(current))
+    rise = current - np.minimum.accumulate(current)
+    if rise.max() > 0.15 * max(height, 0.3 * np.abs(current).max()):
+        # Where the curve is steep, noise in the voltage shuffles the points.
+        earlier = np.searchsorted(voltage, voltage - 0.03 * np.ptp(voltage)) - 1
+        rise = np.where(earlier < 0, 0.0, current - np.minimum.accumulate(current)[earlier])
+        if (rise > 0.15 * height).sum() > max(1, len(rise) // 20):
+            sweep.warn(
+                "irregular-curve",
+                "The current does not fall steadily with voltage, as in one sweep of a working "
+                "device. Check --columns, and that the file is an I-V sweep with signed currents.",
+            )
+            return
+    if current[0] < 0 and current.max() <= 0 and voltage[0] < 0 < voltage[-1]:
+        if -current[0] > 5 * (scatter(current) - current.max()):
+            sweep.warn(
+                "unsigned-current",
+                "The current has one sign on both sides of 0 V, as if only its size was written. "
+                "Choose a signed column with --columns, or restore the sign.",
+            )
+
+
+def check_size(sweep: Sweep, *, given: Container[str]) -> None:
+    """Doubt a unit that the values contradict, and drop an area that they do."""
+    assert sweep.voltage_unit and sweep.current_unit
+    unit, found = sweep.current_unit, sweep.conditions
+    is_density = unit.quantity == "current_density"
+    area = found.get("area_cm2")
+    if area is not None and area == _UNSET_AREA and not is_density and sweep.pair.twin is None:
+        del found["area_cm2"]
+        message = f"The area of {area:g} cm² looks like an unset default, and was not used."
+        sweep.warn("implausible-area", f"{message} Give --area if it is known.")
+        area = None
+    delivering = (sweep.current > 0) & (sweep.voltage > 0)
+    lit = sweep.kind == "light" and delivering.any()
+    volts = float(sweep.voltage[delivering].max() if lit else np.abs(sweep.voltage).max())
+    volts *= sweep.voltage_unit.scale
+    amperes = unit.scale * float(sweep.current[delivering].max() if lit else -sweep.current.min())
+    guessed = any(notice.code == "guessed-units" for notice in sweep.warnings)
+    if guessed or ("voltage" not in given and _voltage_is_odd(sweep, volts, amperes, is_density)):
+        return
+    if "current" in given:
+        return
+    if not lit:
+        if amperes > (20.0 if is_density else _MOST_AMPERES):
+            _doubt_current(sweep, f"a current of {amperes / unit.scale:.4g} {unit.symbol}", 1e-3)
+        return
+    if is_density or area:
+        density = amperes if is_density else amperes / (area or 1.0)
+        _check_density(sweep, density, volts)
+    elif amperes > _MOST_AMPERES or (amperes > 25 and volts < 2):
+        _doubt_current(sweep, f"an Isc of {amperes:.4g} A", 1e-3)
+
+
+def _voltage_is_odd(sweep: Sweep, volts: float, amperes: float, is_density: bool) -> bool:
+    assert sweep.voltage_unit
+    small = is_density or amperes < 0.3 or sweep.conditions.get("area_cm2", np.inf) < 1000
+    too_high = volts > _MOST_VOLTS or (volts > 250 and small)
+    too_low = (
+        sweep.voltage_unit.scale < 1 and np.ptp(sweep.voltage) * sweep.voltage_unit.scale < 0.06
+    )
+    if too_high or too_low:
+        sweep.warn(
+            "implausible-units",
+            f"In {sweep.voltage_unit.symbol}, {sweep.pair.voltage} reaches {volts:.4g} V, which is "
+            f"unlikely. Settle it with --units {'mV' if too_high else 'V'}, "
+            f"or {typed(sweep.voltage_unit)}.",
+        )
+    return bool(too_high or too_low)
+
+
+def _check_density(sweep: Sweep, density: float, volts: float) -> None:
+    assert sweep.current_unit
+    irradiance = sweep.conditions.get("irradiance", STANDARD_IRRADIANCE)
+    is_density = sweep.current_unit.quantity == "current_density"
+    # A module's density is often given for one cell's area, so count one junction's voltage.
+    converted = density * 1e4 * (min(volts, 0.7) if is_density else volts) / irradiance
+    finding = f"a Jsc of {density * 1e3:.4g} mA/cm² under {irradiance:g} W/m²"
+    if converted > _MOST_CONVERTED:
+        if is_density or sweep.pair.twin:
+            _doubt_current(sweep, finding, 0.1 if density < 10 * USUAL_DENSITY[1] else 1e-3)
+        else:
+            area = sweep.conditions.pop("area_cm2")
+            sweep.warn(
+                "implausible-area",
+                f"The area of {area:g} cm² gives {finding}, so it was not used. Give --area, or "
+                f"--units if the current is not in {sweep.current_unit.symbol}.",
+            )
+    elif converted < _LEAST_CONVERTED and not sweep.stated:
+        _doubt_current(sweep, finding, 1e3)
+
+
+def _doubt_current(sweep: Sweep, finding: str, factor: float) -> None:
+    unit = sweep.current_unit
+    assert unit
+    family = DENSITIES if unit.quantity == "current_density" else AMPERES
+    others = [each for each in family if each != unit]
+    likely = min(others, key=lambda each: abs(np.log(each.scale / unit.scale / factor)))
+    sweep.warn(
+        "implausible-units",
+        f"In {unit.symbol}, {sweep.pair.current} gives {finding}, which is unlikely. "
+        f"Settle it with --units {typed(likely)}, or {typed(unit)}.",
+    )
+
+
+def check_light(sweep: Sweep, column: Column) -> None:
+    """A sweep is taken under steady light. In an Isc-Voc table the light is what varies."""
+    light = column.values[sweep.rows]
+    low, high = np.fmin.reduce(light), np.fmax.reduce(light)
+    if high - low > 0.1 * high > 0 and (sweep.kind == "light" or high > 10 * low > 0):
+        sweep.warn(
+            "unsteady-light",
+            f"In {column} the light varies from {low:.4g} to {high:.4g} during the sweep, so "
+            f"the points are not of one I-V curve.",
+        )

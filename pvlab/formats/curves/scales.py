@@ -1,0 +1,169 @@
+"""Settle the units that a file leaves out: by its own key points, or else by their size."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pvlab.formats.curves.shapes import intercepts, ratio
+from pvlab.formats.curves.stated import agrees, stated_values
+from pvlab.formats.curves.sweep import Sweep
+from pvlab.formats.tables import Column
+from pvlab.formats.units import Unit, known_unit
+
+VOLTS = tuple(map(known_unit, ("V", "mV")))
+AMPERES = tuple(map(known_unit, ("A", "mA", "uA", "nA")))
+DENSITIES = tuple(map(known_unit, ("mA/cm2", "A/cm2", "A/m2", "uA/cm2")))
+# Jsc of one junction under about one sun, in A/cm².
+USUAL_DENSITY = (1e-3, 0.07)
+_LARGEST_VOLTS = 100.0
+_LARGEST_AMPERES = 20.0
+
+
+def settle_units(sweeps: Sequence[Sweep]) -> None:
+    """Give every sweep both units. Like columns of one file share a unit, light or dark."""
+    for sweep in sweeps:
+        _use_twin(sweep)
+    _settle_voltage([sweep for sweep in sweeps if sweep.voltage_unit is None])
+    groups: defaultdict[str | None, list[Sweep]] = defaultdict(list)
+    for sweep in sweeps:
+        if sweep.current_unit is None:
+            groups[sweep.pair.current.quantity].append(sweep)
+    for quantity, group in groups.items():
+        _settle_current(quantity, group)
+
+
+def _use_twin(sweep: Sweep) -> None:
+    """A current beside its density gives the area, which the header may contradict."""
+    twin, unit = sweep.pair.twin, sweep.current_unit
+    if twin is None or twin.unit is None or unit is None or twin.unit.quantity == unit.quantity:
+        return
+    factor = ratio(twin.values[sweep.rows] * twin.unit.scale, sweep.current * unit.scale)
+    if not factor:
+        return
+    area = abs(factor if unit.quantity == "current" else 1 / factor)
+    stated = sweep.conditions.setdefault("area_cm2", float(f"{area:.5g}"))
+    if abs(stated / area - 1) > 0.05:
+        sweep.warn(
+            "area-mismatch",
+            f"The file states an area of {stated:g} cm², but {sweep.pair.current} and {twin} "
+            f"imply {area:.4g} cm². Check --units and --area.",
+        )
+
+
+def _settle_voltage(sweeps: Sequence[Sweep]) -> None:
+    if not sweeps:
+        return
+    for sweep in _lit(sweeps):
+        v_oc = intercepts(sweep.voltage, sweep.current)[1]
+        for unit in VOLTS:
+            if agrees(v_oc * unit.scale, stated_values(sweep.table, "v_oc")):
+                _assign_voltage(sweeps, unit)
+                return
+    largest = max(float(sweep.voltage.max()) for sweep in sweeps)
+    cells = sweeps[0].conditions.get("cells", 1)
+    unit = VOLTS[largest > _LARGEST_VOLTS * cells]
+    _assign_voltage(sweeps, unit)
+    if largest > _LARGEST_VOLTS or sweeps[0].pair.voltage.label.odd_unit:
+        for sweep in sweeps:
+            _admit_guess(sweep, sweep.pair.voltage, unit, VOLTS)
+
+
+def _assign_voltage(sweeps: Iterable[Sweep], unit: Unit) -> None:
+    for sweep in sweeps:
+        sweep.voltage_unit = unit
+
+
+def _settle_current(quantity: str | None, sweeps: Sequence[Sweep]) -> None:
+    candidates = {"current": AMPERES, "current_density": DENSITIES, "j_sc": DENSITIES}.get(
+        quantity or "", (*DENSITIES[:1], *AMPERES, *DENSITIES[1:])
+    )
+    # A column named Current is sometimes a density, but only the file's own Jsc can show it.
+    unit = _by_stated(sweeps, (*candidates, DENSITIES[0]))
+    guessed = unit is None
+    unit = unit or _by_size(sweeps, candidates)
+    for sweep in sweeps:
+        sweep.current_unit = unit
+        if guessed:
+            _admit_guess(sweep, sweep.pair.current, unit, candidates)
+
+
+def _lit(sweeps: Sequence[Sweep]) -> list[Sweep]:
+    """Enough of the light sweeps to judge by."""
+    lit = [sweep for sweep in sweeps if sweep.kind == "light"]
+    return lit[:: len(lit) // 20 + 1]
+
+
+def _by_stated(sweeps: Sequence[Sweep], candidates: Sequence[Unit]) -> Unit | None:
+    for sweep in _lit(sweeps):
+        written = intercepts(sweep.voltage, sweep.current)[0]
+        i_sc, j_sc = (stated_values(sweep.table, name) for name in ("i_sc", "j_sc"))
+        area = sweep.conditions.get("area_cm2", math.nan)
+        for unit in candidates:
+            value = written * unit.scale
+            if unit.quantity == "current":
+                if agrees(value, i_sc) or agrees(value / area, j_sc):
+                    return unit
+            elif agrees(value, j_sc) or agrees(value * area, i_sc):
+                return unit
+    return None
+
+
+def _by_size(sweeps: Sequence[Sweep], candidates: Sequence[Unit]) -> Unit:
+    """The unit in which the brightest curve is that of an ordinary device under about one sun."""
+    lit = _lit(sweeps)
+    if not lit:
+        largest = max(float(np.abs(sweep.current).max()) for sweep in sweeps)
+        return _dark_unit(sweeps[0], largest, candidates)
+    sweep = max(lit, key=lambda each: float(each.current.max()))
+    written = float(np.median(sweep.current[sweep.current > 0])) if sweep.current.max() > 0 else 0.0
+    written = max(written, np.nan_to_num(intercepts(sweep.voltage, sweep.current)[0]))
+    area = sweep.conditions.get("area_cm2")
+    low, high = USUAL_DENSITY
+    amperes = [unit for unit in candidates if unit.quantity == "current"]
+    densities = [unit for unit in candidates if unit not in amperes]
+    if area and amperes:
+        assert sweep.voltage_unit
+        # A module's area is shared between its junctions, of about 0.7 V each.
+        volts = float(sweep.voltage[sweep.current > 0].max(initial=0.0)) * sweep.voltage_unit.scale
+        junctions = max(volts / 0.7, 1.0) if volts > 4 else 1.0
+        for unit in amperes:
+            if low <= written * unit.scale * junctions / area <= high:
+                return unit
+    if area or not amperes:
+        for unit in densities:
+            if low / (10 if unit is DENSITIES[0] else 1) <= written * unit.scale <= high:
+                return unit
+    if not amperes:
+        return DENSITIES[1] if written < 1 else DENSITIES[0]
+    return next((u for u in amperes if written * u.scale <= _LARGEST_AMPERES), amperes[-1])
+
+
+def _dark_unit(sweep: Sweep, largest: float, candidates: Sequence[Unit]) -> Unit:
+    if AMPERES[0] not in candidates:
+        return DENSITIES[0]
+    # A density beside it is most likely in mA/cm², and no cell takes 2 A/cm².
+    area, twin = sweep.conditions.get("area_cm2"), sweep.pair.twin
+    factor = ratio(twin.values, sweep.pair.current.values) if twin and area else None
+    for unit in AMPERES if factor and area else ():
+        if math.isclose(abs(factor or 0) * unit.scale, area * DENSITIES[0].scale, rel_tol=0.05):
+            return unit
+    most = min(_LARGEST_AMPERES, 2 * (area or math.inf))
+    return next((unit for unit in AMPERES if largest * unit.scale <= most), AMPERES[-1])
+
+
+def _admit_guess(sweep: Sweep, column: Column, unit: Unit, candidates: Sequence[Unit]) -> None:
+    odd = column.label.odd_unit
+    fault = f"has the unit '{odd}', which is not one of its kind" if odd else "has no unit"
+    others = " or ".join(typed(each) for each in candidates[:3] if each != unit)
+    sweep.warn(
+        "guessed-units",
+        f"C{str(column)[1:]} {fault}, so {unit.symbol} was guessed from its size. "
+        f"Settle it with --units {typed(unit)}, or {others}.",
+    )
+
+
+def typed(unit: Unit) -> str:
+    """As it is easiest to type."""
+    return unit.symbol.replace("²", "2").replace("µ", "u")

@@ -1,0 +1,95 @@
+"""What columns of numbers are, judged by their shape alone."""
+
+import math
+
+import numpy as np
+
+from pvlab.model.curve import Array
+
+_BINS = 24
+_FEWEST_POINTS = 5
+
+
+def both_finite(x: Array, y: Array) -> tuple[Array, Array]:
+    kept = np.isfinite(x) & np.isfinite(y)
+    return x[kept], y[kept]
+
+
+def _profile(x: Array, y: Array) -> tuple[Array, Array] | None:
+    """Medians of y along x, each scaled from 0 to 1. None if either hardly varies."""
+    x, y = both_finite(x, y)
+    if len(np.unique(x)) < _FEWEST_POINTS:
+        return None
+    order = np.argsort(x, kind="stable")
+    size = max(len(x) // _BINS, 1)
+    middles = []
+    for values in (x[order], y[order]):
+        binned = np.median(values[: len(values) // size * size].reshape(-1, size), axis=1)
+        binned = np.concatenate((values[:1], binned, values[-1:])) if size > 1 else binned
+        if not 0 < np.ptp(binned) < math.inf:
+            return None
+        middles.append((binned - binned.min()) / np.ptp(binned))
+    return middles[0], middles[1]
+
+
+def level_share(x: Array, y: Array) -> float:
+    """How like a diode's current y is against x: the share of x over which it stays level.
+
+    It is 0 where y rises and falls, or is a straight line.
+    """
+    profile = _profile(x, y)
+    if profile is None:
+        return 0.0
+    along, height = profile
+    height = height if height[-1] > height[0] else 1 - height
+    if (np.maximum.accumulate(height) - height).max() > 0.15 or abs(height - along).max() < 0.05:
+        return 0.0
+    starts = np.linspace(0.0, 0.92, 47)
+    height = np.maximum.accumulate(height) + 1e-9 * along
+    return float((np.interp(starts + 0.08, height, along) - np.interp(starts, height, along)).max())
+
+
+def ratio(x: Array, y: Array) -> float | None:
+    """y/x, if it is the same in every row but for rounding."""
+    x, y = both_finite(x, y)
+    if len(x) < 3 or not x.any() or not y.any():
+        return None
+    factor = float(np.dot(x, y) / np.dot(x, x))
+    return factor if np.abs(y - factor * x).max() <= 0.002 * np.abs(y).max() + _step(y) else None
+
+
+def _step(values: Array) -> float:
+    """The last digit of values that were written with few decimals, else 0."""
+    for decimals in range(7):
+        if np.allclose(values, values.round(decimals), rtol=1e-12, atol=0):
+            return min(10.0**-decimals, 0.02 * float(np.abs(values).max()))
+    return 0.0
+
+
+def is_counter(values: Array) -> bool:
+    """0, 1, 2... or 1, 2, 3..., perhaps starting again."""
+    values = values[np.isfinite(values)]
+    return len(values) > 2 and values[0] in (0, 1) and np.mean(np.diff(values) == 1) > 0.75
+
+
+def is_stepped(values: Array) -> bool:
+    """Whether most steps are of one size, as a source makes them."""
+    steps = np.abs(np.diff(values[np.isfinite(values)]))
+    steps = steps[steps > 0]
+    return len(steps) > 3 and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.8
+
+
+def intercepts(voltage: Array, current: Array) -> tuple[float, float]:
+    """Rough Isc and Voc in the generator convention, to check units by. NaN if far from an axis."""
+    order = np.argsort(voltage, kind="stable")
+    voltage, current = voltage[order], current[order]
+    i_sc = float(np.interp(0.0, voltage, current))
+    delivering = np.flatnonzero(current > 0)
+    if not len(delivering):
+        return math.nan, math.nan
+    last = delivering[-1]
+    if last + 1 < len(voltage):
+        v_oc = float(np.interp(0.0, -current[last : last + 2], voltage[last : last + 2]))
+    else:
+        v_oc = float(voltage[last]) if current[last] < 0.1 * i_sc else math.nan
+    return (i_sc if voltage[0] < 0.5 * voltage[last] else math.nan), v_oc

@@ -1,0 +1,55 @@
+"""Bring a table's sweeps to the generator convention."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pvlab.formats.curves.sweep import Sweep
+from pvlab.formats.settings import SIGNS
+from pvlab.model.curve import Kind
+from pvlab.model.orientation import Orientation, orient
+
+
+def apply_signs(sweeps: Sequence[Sweep], sign: str | None) -> None:
+    """A sweep whose shape cannot tell follows the others of its table, if those all agree."""
+    judged = [_judge(sweep) for sweep in sweeps]
+    agreed = {(each.voltage_sign, each.current_sign) for each in judged if each.certain}
+    for sweep, own in zip(sweeps, judged, strict=True):
+        if sign is not None:
+            own = _turned(own, SIGNS[sign])
+        elif not own.certain and len(agreed) == 1:
+            own = _turned(own, min(agreed))
+        sweep.kind, sweep.signs = own.kind, (own.voltage_sign, own.current_sign)
+        sweep.voltage = own.voltage_sign * sweep.voltage + 0.0
+        sweep.current = own.current_sign * sweep.current + 0.0
+        if own.voltage_sign < 0 and sign is None:
+            sweep.warn(
+                "wired-backwards",
+                f"The device {'was' if own.certain else 'seems to have been'} wired backwards, "
+                f"so the sign of the voltage was changed. If it was not, give --sign "
+                f"{'keep' if own.current_sign < 0 else 'flip-current'}.",
+            )
+        if sweep.expected == "light" and own.kind == "dark":
+            sweep.warn("no-photocurrent", "It is labelled light, but delivers no power.")
+        elif sweep.expected == "dark" and own.kind == "light":
+            sweep.warn("not-dark", "It is labelled dark, but delivers power as a lit cell does.")
+
+
+def check_given_sign(sweep: Sweep) -> None:
+    """Warn if the signs that the user gave have left a clear curve upside down."""
+    own = _judge(sweep)
+    if own.certain and (own.voltage_sign, own.current_sign) != (1, 1):
+        right = (sweep.signs[0] * own.voltage_sign, sweep.signs[1] * own.current_sign)
+        name = next(name for name, signs in SIGNS.items() if signs == right)
+        sweep.warn("doubtful-sign", f"The shape of the curve suggests --sign {name}.")
+
+
+def _judge(sweep: Sweep) -> Orientation:
+    volts = sweep.voltage * (sweep.voltage_unit.scale if sweep.voltage_unit else 1.0)
+    amperes = sweep.current * (sweep.current_unit.scale if sweep.current_unit else 1.0)
+    return orient(volts, amperes, sweep.expected)
+
+
+def _turned(own: Orientation, signs: tuple[int, int]) -> Orientation:
+    """With other signs, a weak photocurrent that now flows the wrong way is none."""
+    kind: Kind = own.kind if own.certain or signs[1] == own.current_sign else "dark"
+    return replace(own, kind=kind, voltage_sign=signs[0], current_sign=signs[1])

@@ -1,0 +1,107 @@
+"""The Isc, Jsc and Voc that a file gives for itself, as evidence of units and as a check."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvlab.formats.curves.conditions import FOREIGN_WORDS, values_for
+from pvlab.formats.curves.shapes import intercepts
+from pvlab.formats.curves.sweep import Sweep
+from pvlab.formats.tables import Table
+from pvlab.formats.tables.facts import Fact
+from pvlab.model.curve import Array
+
+TOLERANCE = 0.05
+# The name in a curve's details, the symbol, the unit shown, and that unit in A, A/cm² or V.
+_SHOWN = {
+    "v_oc": ("v_oc", "Voc", "V", 1.0),
+    "i_sc": ("i_sc", "Isc", "A", 1.0),
+    "j_sc": ("j_sc_ma_cm2", "Jsc", "mA/cm²", 1e-3),
+}
+_NOT_MEASURED = FOREIGN_WORDS | {"set", "setpoint", "target", "expected", "predicted", "corr"}
+
+
+def stated_facts(table: Table, quantity: str) -> list[Fact]:
+    """Zero means that the program left it unset."""
+    return [
+        fact
+        for fact in table.facts
+        if fact.label.quantity == quantity
+        and any(fact.numbers)
+        and not fact.label.odd_unit
+        and not _NOT_MEASURED & set(fact.label.words)
+    ]
+
+
+def stated_values(table: Table, quantity: str) -> Array:
+    """Magnitudes in A, A/cm² or V, of those whose unit is known. A bare Jsc is in mA/cm²."""
+    default = 1e-3 if quantity == "j_sc" else None
+    return np.array(
+        [
+            abs(number) * scale
+            for fact in stated_facts(table, quantity)
+            if (scale := fact.label.unit.scale if fact.label.unit else default)
+            for number in fact.numbers
+        ]
+    )
+
+
+def agrees(value: float, stated: Array) -> bool:
+    return bool((np.abs(stated - value) <= TOLERANCE * value).any())
+
+
+def check_stated(sweeps: Sequence[Sweep]) -> None:
+    """Compare one table's sweeps, whose units are settled, with what its header states."""
+    facts = {quantity: stated_facts(sweeps[0].table, quantity) for quantity in _SHOWN}
+    lit = [sweep for sweep in sweeps if sweep.kind == "light"]
+    if not lit or not any(facts.values()):
+        return
+    measured = {id(sweep): _key_points(sweep) for sweep in lit}
+    for quantity, (name, symbol, unit, scale) in _SHOWN.items():
+        own = {key: each[quantity] for key, each in measured.items() if each[quantity] > 0}
+        if not own or not facts[quantity]:
+            continue
+        stated = np.sort(np.concatenate([_readings(fact) for fact in facts[quantity]]))
+        nearest = {key: _nearest(stated, value) for key, value in own.items()}
+        matching = {key for key in own if abs(nearest[key] / own[key] - 1) <= TOLERANCE}
+        one_each = any(values_for(fact, sweeps) for fact in facts[quantity])
+        for sweep in (sweep for sweep in lit if id(sweep) in own):
+            key = id(sweep)
+            # One stated value may be of either scan, so it is wrong only if it fits none.
+            if key not in matching and matching and not one_each:
+                continue
+            sweep.stated[name] = float(f"{nearest[key] / scale:.10g}")
+            if key not in matching:
+                sweep.warn(
+                    "stated-mismatch",
+                    f"The file states {symbol} = {nearest[key] / scale:.4g} {unit}, but its points "
+                    f"give {own[key] / scale:.4g} {unit}. Check --units and --columns.",
+                )
+
+
+def _key_points(sweep: Sweep) -> dict[str, float]:
+    assert sweep.voltage_unit and sweep.current_unit
+    current, v_oc = intercepts(sweep.voltage, sweep.current)
+    current *= sweep.current_unit.scale
+    area = sweep.conditions.get("area_cm2", math.nan)
+    is_density = sweep.current_unit.quantity == "current_density"
+    return {
+        "v_oc": v_oc * sweep.voltage_unit.scale,
+        "i_sc": current * area if is_density else current,
+        "j_sc": current if is_density else current / area,
+    }
+
+
+def _readings(fact: Fact) -> Array:
+    """Every value that the fact may mean: with no unit, it may or may not be in thousandths."""
+    numbers = np.abs([number for number in fact.numbers if number])
+    if fact.label.unit:
+        return np.asarray(numbers * fact.label.unit.scale)
+    return np.concatenate((numbers, numbers * 1e-3))
+
+
+def _nearest(ordered: Array, value: float) -> float:
+    place = int(np.searchsorted(ordered, value))
+    neighbours = ordered[max(place - 1, 0) : place + 1]
+    return float(neighbours[np.argmin(np.abs(np.log(neighbours / value)))])

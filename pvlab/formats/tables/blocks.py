@@ -1,0 +1,198 @@
+"""Find the blocks of numeric rows among a file's lines."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from pvlab.errors import InputError
+from pvlab.formats import limits
+from pvlab.formats.tables.cells import (
+    EMPTY,
+    MISSING,
+    NUMBER,
+    TEXT,
+    is_comment,
+    outline,
+    pattern,
+    split,
+    to_number,
+)
+from pvlab.formats.tables.facts import parse_facts
+from pvlab.formats.tables.labels import KEY_POINTS, parse_label
+
+# A line of a summary that stands right above the data, with no names between.
+_LONGEST_PREAMBLE = 4
+_LONGEST_INTERRUPTION = 5
+
+
+@dataclass
+class Block:
+    """Rows of one table.
+
+    Attributes:
+        first: The first row's pattern.
+        above: The lines of text since the block before.
+        rows: The lines that hold its numbers.
+        numeric: The columns that have held a number.
+        damaged: Numbers of the lines within it that have digits, but could not be read.
+    """
+
+    first: str
+    line_number: int
+    above: list[str]
+    rows: list[str] = field(default_factory=list)
+    numeric: set[int] = field(default_factory=set)
+    damaged: list[int] = field(default_factory=list)
+    width: int = 0
+
+    @property
+    def opens_with_text(self) -> bool:
+        return self.first.lstrip(EMPTY).startswith(TEXT)
+
+    def accepts(self, row: str) -> bool:
+        """Whether a row of this pattern can belong here."""
+        shared = [row[column] for column in self.numeric if column < len(row)]
+        if self.opens_with_text:
+            if row[self.first.index(TEXT) :].startswith(NUMBER):
+                return False
+        elif row.lstrip(EMPTY).startswith(TEXT):
+            return False
+        if TEXT in shared:
+            return shared.count(NUMBER) > 1
+        return NUMBER in shared or MISSING in shared
+
+    def widen(self, row: str) -> None:
+        self.numeric.update(column for column, cell in enumerate(row) if cell == NUMBER)
+        self.width = max(self.width, len(row.rstrip(EMPTY)))
+
+
+def find_blocks(lines: Sequence[str], separator: str) -> tuple[list[Block], list[str]]:
+    """The blocks in order, and the lines of text after the last."""
+    blocks: list[Block] = []
+    text: list[str] = []
+    for block in _runs(lines, separator):
+        text += block.above
+        block.above = text
+        if blocks and block.rows and _resumes(blocks[-1], block, separator):
+            _join(blocks[-1], block)
+        elif not block.rows or _is_text(block, separator):
+            text += block.rows
+            continue
+        else:
+            blocks.append(block)
+        text = []
+    return blocks, text
+
+
+def _runs(lines: Sequence[str], separator: str) -> Iterator[Block]:
+    """Each unbroken run of like rows, and lastly an empty block under the trailing text."""
+    patterns: dict[str, str] = {}
+    block: Block | None = None
+    accepted: set[str] = set()
+    text: list[str] = []
+    previous, after_blank = "", False
+    for index, shape in enumerate(outline("\n".join(lines)).split("\n")):
+        if (row := patterns.get(shape)) is None:
+            row = patterns[shape] = _checked_pattern(shape, separator, index + 1)
+        if row == previous and block is not None:
+            block.rows.append(lines[index])
+            continue
+        if not row:
+            after_blank = True
+            continue
+        if block is not None:
+            suspect = len(row) != len(previous) and (
+                after_blank or len(block.rows) <= _LONGEST_PREAMBLE or len(row) > len(block.first)
+            )
+            if not (row in accepted or block.accepts(row)) or (
+                suspect
+                and row.count(NUMBER) > 1
+                and not _in_step([*block.rows[-2:], *lines[index : index + 2]], block, separator)
+            ):
+                yield block
+                block = None
+        if block is None and row.count(NUMBER) > 1:
+            block, text, accepted = Block(row, index + 1, text), [], set()
+        if block is None:
+            text.append(lines[index])
+        else:
+            block.rows.append(lines[index])
+            if row not in accepted:
+                accepted.add(row)
+                block.widen(row)
+        previous, after_blank = row, False
+    if block is not None:
+        yield block
+    yield Block("", len(lines), text)
+
+
+def _checked_pattern(line: str, separator: str, number: int) -> str:
+    """Empty for a blank line."""
+    row = pattern(line, separator)
+    if len(row.rstrip(EMPTY)) > limits.COLUMNS:
+        raise InputError(f"line {number} has more than the limit of {limits.COLUMNS:,} columns.")
+    return row if row.strip(EMPTY) else ""
+
+
+def _leading_numbers(rows: Sequence[str], block: Block, separator: str) -> list[float]:
+    column = block.first.index(NUMBER)
+    cells = [split(row, separator)[column : column + 1] for row in rows]
+    return [to_number(cell[0]) if cell else math.nan for cell in cells]
+
+
+def _in_step(rows: Sequence[str], block: Block, separator: str) -> bool:
+    """Whether the first column runs on from the block's last rows into those that follow."""
+    values = _leading_numbers(rows, block, separator)
+    joint = min(len(block.rows), 2)
+    steps = [after - before for before, after in zip(values, values[1:], strict=False)]
+    across = steps.pop(joint - 1)
+    if math.isnan(across):
+        return True
+    return across == 0 or any(step and 0.2 < across / step < 5 for step in steps)
+
+
+def _resumes(earlier: Block, later: Block, separator: str) -> bool:
+    """Whether a comment, a damaged line or a repeated heading merely interrupted a table."""
+    between = later.above
+    if (
+        not between
+        or len(between) > _LONGEST_INTERRUPTION
+        or len(later.first) != len(earlier.first)
+    ):
+        return False
+    if not earlier.accepts(later.first) or len(earlier.rows) + len(later.rows) < 4:
+        return False
+    news = [line for line in between if line not in earlier.above[-_LONGEST_INTERRUPTION:]]
+    if any(fact.label.quantity for fact in parse_facts(news, separator)):
+        return False
+    if any(sum(bool(parse_label(c).quantity) for c in split(x, separator)) > 1 for x in news):
+        return False
+    if len(earlier.rows) == 1 or len(later.rows) == 1:
+        return _in_step([*earlier.rows[-2:], *later.rows[:2]], earlier, separator)
+    a, b, c, d = _leading_numbers([*earlier.rows[-2:], *later.rows[:2]], earlier, separator)
+    return (b - a) * (c - b) > 0 and (c - b) * (d - c) > 0
+
+
+def _join(earlier: Block, later: Block) -> None:
+    if any(not is_comment(line) and "0" in outline(line) for line in later.above):
+        earlier.damaged.append(later.line_number - 1)
+    earlier.rows += later.rows
+    earlier.numeric |= later.numeric
+    earlier.width = max(earlier.width, later.width)
+
+
+def _is_text(block: Block, separator: str) -> bool:
+    """Whether these are header lines with several numbers each, as in "Voc: 0.61 0.62"."""
+    if not block.opens_with_text:
+        return False
+    keys = [split(row, separator)[block.first.index(TEXT)] for row in block.rows[:50]]
+    quantities = {parse_label(key).quantity for key in keys}
+    if {"voltage"} < quantities and len(block.numeric) >= 8 and not quantities & KEY_POINTS:
+        return False
+    if len(keys) < 3:
+        names = split(block.above[-1], separator) if block.above else []
+        under_names = sum(parse_label(name).quantity in KEY_POINTS for name in names) > 1
+        return not under_names or quantities != {None}
+    if len(set(keys)) <= len(keys) / 2:
+        return False
+    return bool(quantities - {None, "time"}) or any(key.endswith((":", "=")) for key in keys)

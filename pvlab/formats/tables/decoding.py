@@ -1,0 +1,80 @@
+"""Bytes to lines of text."""
+
+import codecs
+import re
+
+from pvlab.errors import InputError
+from pvlab.formats import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A file of numbers has too few letters for statistics, so a code page is known by its words.
+_CODE_PAGES = {
+    "cp1251": ("апряжение", "Ток"),
+    "gb18030": ("电压", "电流", "μA"),
+    "cp932": ("電圧", "電流", "μA", "℃"),
+    "cp949": ("전압", "전류"),
+    "cp950": ("電壓", "電流"),
+    "cp1250": ("Napięcie", "Prąd", "Napětí"),
+    "cp850": ("µA", "cm²", "°C"),
+}
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"\n]|""|\n(?![-+0-9])){0,300}"(?![^,;\t\n])')
+_SAMPLE = 65536
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
+_REPLACEMENTS = (
+    ("\r\n", "\n"),
+    ("\r", "\n"),
+    *((mark, "") for mark in "\ufeff\u200b\x00\x1a"),
+    *((space, " ") for space in "\xa0\u202f\u2009\u3000"),
+    *((dash, "-") for dash in "−–"),
+    ("，", ","),
+    ("：", ":"),
+)
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text, with plain line ends, spaces and minus signs, and the name of its encoding."""
+    encoding = _encoding(data)
+    text = data.decode(encoding, errors="replace")
+    for old, new in _REPLACEMENTS:
+        text = text.replace(old, new)
+    return text, encoding
+
+
+def split_lines(text: str) -> list[str]:
+    """A quoted cell that spans lines, as a spreadsheet's heading may, stays on one."""
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+    lines = text.split("\n")
+    if max(map(len, lines)) > limits.LINE_CHARACTERS:
+        number = next(n for n, line in enumerate(lines, 1) if len(line) > limits.LINE_CHARACTERS)
+        raise InputError(
+            f"line {number} is longer than the limit of {limits.LINE_CHARACTERS:,} characters."
+        )
+    return lines
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > 0.3 * len(sample) and min(even, odd) < 0.05 * len(sample):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    # A logger that lost power leaves zeros at the end.
+    sample = sample.rstrip(b"\0")
+    if len(sample) - len(sample.translate(None, _CONTROLS)) > max(0.02 * len(sample), 2):
+        raise InputError("this is not text or an .xlsx workbook. Export it as CSV or text.")
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        for encoding, words in _CODE_PAGES.items():
+            if any(word.encode(encoding) in sample for word in words):
+                return encoding
+        return "cp1252"
+    return "utf-8"

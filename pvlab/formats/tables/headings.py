@@ -1,0 +1,205 @@
+"""The names of a block's columns, from the lines above it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pvlab.formats.tables.blocks import Block
+from pvlab.formats.tables.cells import NUMBER, SEPARATORS, SPACES, content, split
+from pvlab.formats.tables.labels import parse_label
+from pvlab.formats.units import parse_unit
+
+_LOOK_BACK = 6
+_MARKER = re.compile(r"^\s*(?:(?:#+|%|//|!) *)?(?:(?:columns?|fields|format) *[:=] *)?", re.I)
+_DECLARED = re.compile(r"\W*(?:label|col|column|spalte)[ _#]*([0-9]{1,4}) ?[:=\t,;.-]\s*(.+)", re.I)
+_UNIT_ROW = re.compile(r"(y.)?units?(.label)?:?", re.IGNORECASE)
+_UNIT_OF = re.compile(r"\W*(voltage|current)[ _]units?\W+(\S+)\W*", re.IGNORECASE)
+
+
+@dataclass
+class Heading:
+    """A name for each column, empty where there is none, and the lines above that were not names.
+
+    `titles` stand over groups of columns, as "Pixel 1" does over its voltage and its current.
+    """
+
+    names: list[str]
+    rest: list[str]
+    titles: list[str] = field(default_factory=list)
+
+
+def find_heading(block: Block, separator: str) -> Heading:
+    above = block.above
+    start = max(len(above) - _LOOK_BACK, 0)
+    rows = {n: _cells(above[n], block, separator) for n in range(start, len(above))}
+    last = len(above) - 1
+    named = [n for n, row in rows.items() if _names_quantities(row, block, adjacent=n == last)]
+    if not named:
+        unknown = rows.get(last, [])
+        if declared := _declared(above, block.width):
+            return Heading(declared, above)
+        if _is_row_of_names(unknown) and all(unknown[column] for column in block.numeric):
+            return Heading(_with_units(unknown, above, separator), above[:-1])
+        return Heading([""] * block.width, above)
+
+    top = bottom = named[-1]
+    if (_is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))) or (top - 1 in named and not _names_both(rows[top])):
+        top -= 1
+    while _is_row_of_names(rows.get(bottom + 1, [])):
+        bottom += 1
+    names = [_merged([rows[n][c] for n in range(top, bottom + 1)]) for c in range(block.width)]
+    titles = _titles(above[top - 1], block, separator) if top else []
+    rest = [*above[: top - bool(titles)], *above[bottom + 1 :]]
+    return Heading(_with_units(names, rest, separator), rest, titles)
+
+
+def _cells(line: str, block: Block, separator: str) -> list[str]:
+    """The line's cells over the block's columns, however it is parted; empty if it cannot be."""
+    line = _MARKER.sub("", line) if line.lstrip()[:1] in "#%/!CcFf" else line
+    filled = [c for c in range(block.width) if c in block.numeric or block.first[c : c + 1].strip()]
+    own = split(line, separator) if separator != SPACES else []
+    if sum(map(bool, own)) > 1 and all(own[c] for c in block.numeric if c < len(own)):
+        if len(own) > max(block.numeric):
+            return _padded(own, block.width)
+    others = [split(line, other) for other in SEPARATORS if other != SPACES]
+    words = _words(line)
+    for cells in (own, *others, re.split(r"\s{2,}", line.strip()), words, _phrases(words)):
+        names = [cell for cell in cells if cell]
+        for columns in (filled, sorted(block.numeric)):
+            if len(names) == len(columns):
+                placed = dict(zip(columns, names, strict=True))
+                return [placed.get(column, "") for column in range(block.width)]
+    if separator == SPACES and len(words) == block.width - 1 and block.opens_with_text:
+        # A date and a time under one name.
+        return ["", *words]
+    if separator == SPACES and len(words) > block.width:
+        own = _phrases(words)
+    return _padded(own, block.width) if sum(map(bool, own)) > 1 or block.width > 1 else []
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _words(line: str) -> list[str]:
+    """Split at spaces, keeping a unit with the name before it."""
+    words: list[str] = []
+    for word in re.findall(r'"[^"]*"|(?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\])+', line[:20_000]):
+        is_unit = word[0] in "([/" or word == "in"
+        if words and words[-1][0] not in "([" and (is_unit or words[-1].endswith(("/", " in"))):
+            words[-1] += f" {word}"
+        else:
+            words.append(word.strip('"') or word)
+    return words
+
+
+def _phrases(words: Sequence[str]) -> list[str]:
+    """Join words into names. A name ends at its unit, or before a second quantity."""
+    phrases: list[str] = []
+    for word in words:
+        last = parse_label(phrases[-1]) if phrases else None
+        its_unit = last is not None and parse_label(f"{last.text} {word}").unit is not None
+        if (
+            last is None
+            or last.unit
+            or (
+                last.quantity
+                and parse_label(word).quantity
+                and not (its_unit and (parse_unit(word) or not parse_label(word).unit))
+            )
+        ):
+            phrases.append(word)
+        else:
+            phrases[-1] += f" {word}"
+    return phrases
+
+
+def _names_quantities(row: Sequence[str], block: Block, *, adjacent: bool) -> bool:
+    filled = [cell for cell in row if cell]
+    if not filled or (any(cell.endswith((":", "=")) for cell in filled[:1]) and not _names_both(row)):
+        return False
+    if any(re.search(r"[:=] *[-+]?[0-9]", cell) for cell in filled[:1]):
+        return False
+    quantities = [parse_label(cell).quantity for cell in filled if content(cell) != NUMBER]
+    if len(quantities) < len(filled) or len(filled) == 1:
+        # Such as "Voltage, 25, 35, 45". "Start voltage, 0.1" is a setting.
+        first = parse_label(filled[0])
+        setting = len(filled) <= 2 and (first.words or (block.width == 2 and len(filled) == 1))
+        return adjacent and not setting and ("voltage" in quantities)
+    known = sum(quantity is not None for quantity in quantities)
+    return known > 1 or _is_row_of_units(row) or (known == 1 and adjacent) or _names_both(row)
+
+
+def _names_both(row: Sequence[str]) -> bool:
+    quantities = {parse_label(cell).quantity for cell in row}
+    return "voltage" in quantities and bool(quantities & {"current", "current_density"})
+
+
+def _is_row_of_names(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return (
+        len(filled) > 1
+        and all(content(cell) != NUMBER for cell in filled)
+        and not re.search("[:=]", filled[0])
+        and any(character.isalpha() for cell in filled for character in cell)
+    )
+
+
+def _is_row_of_units(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row if cell.strip("-#[]() ")]
+    units = sum(parse_unit(cell.strip("[]")) is not None for cell in filled)
+    return (
+        units > 0
+        and units >= len(filled) / 2
+        and not any(
+            parse_label(cell).quantity and not parse_unit(cell.strip("[]")) and cell[0] not in "[("
+            for cell in filled
+        )
+    )
+
+
+def _merged(cells: Sequence[str]) -> str:
+    """One label from a column's cells in the rows of names, units and comments."""
+    first, *others = cells
+    parts = [f"[{c.strip('[]()')}]" if parse_unit(c.strip("[]")) else c for c in others]
+    return " ".join(part for part in (first, *parts) if part)
+
+
+def _titles(line: str, block: Block, separator: str) -> list[str]:
+    if separator == SPACES or block.width < 4:
+        return []
+    row = _padded(split(line, separator), block.width)
+    places = [column for column, cell in enumerate(row) if cell]
+    gaps = {after - before for before, after in zip(places, places[1:], strict=False)}
+    if not _is_row_of_names(row) or len(gaps) != 1 or places[-1] + max(gaps) < block.width - 1:
+        return []
+    for column in range(1, block.width):
+        row[column] = row[column] or row[column - 1]
+    return row
+
+
+def _declared(lines: Sequence[str], width: int) -> list[str]:
+    """From lines such as "Column 2: Current [A]"."""
+    matches = [match for line in lines[-200:] if (match := _DECLARED.match(line[:200]))]
+    names = {int(match[1]): " ".join(match[2].strip(",;").split()) for match in matches}
+    first = 0 if 0 in names else 1
+    return [names.get(first + column, "") for column in range(width)] if names else []
+
+
+def _with_units(names: list[str], lines: Sequence[str], separator: str) -> list[str]:
+    """Add the units of header lines: LabVIEW's "Y_Unit_Label" row, or "Current unit: mA"."""
+    units = [""] * len(names)
+    for line in lines[-200:]:
+        cells = split(line, separator)
+        if cells and _UNIT_ROW.fullmatch(cells[0]):
+            given = [cell for cell in cells[1:] if cell]
+            whole = len(given) == len(names)
+            units = given if whole else _padded(["", *cells[1:]], len(names))
+        elif match := _UNIT_OF.fullmatch(line[:200]):
+            for column, name in enumerate(names):
+                if (parse_label(name).quantity or "").startswith(match[1].lower()):
+                    units[column] = match[2].strip("[](),;")
+    return [
+        f"{name} [{unit}]" if parse_unit(unit) and not parse_label(name).unit else name
+        for name, unit in zip(names, units, strict=True)
+    ]

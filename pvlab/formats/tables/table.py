@@ -1,0 +1,76 @@
+"""A table of named columns, with what the text around it says."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvlab.errors import Notice
+from pvlab.formats.tables.facts import Fact
+from pvlab.formats.tables.labels import Label
+from pvlab.formats.units import Unit
+from pvlab.model.curve import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column.
+
+    Attributes:
+        number: Its place in the file, from 1.
+        values: The numbers as written, with NaN where a cell has none.
+        texts: The cells as written, if any is text or the column labels curves.
+        title: The name over its group of columns.
+    """
+
+    number: int
+    label: Label
+    values: Array
+    texts: Sequence[str] | None = None
+    title: str = ""
+
+    @property
+    def quantity(self) -> str | None:
+        return self.label.quantity
+
+    @property
+    def unit(self) -> Unit | None:
+        return self.label.unit
+
+    @property
+    def si(self) -> Array:
+        """In SI units, but for °C, cm² and A/cm². As written if the column has no unit."""
+        return self.values * self.unit.scale + self.unit.offset if self.unit else self.values
+
+    @property
+    def count(self) -> int:
+        """How many of its cells are numbers."""
+        return int(np.isfinite(self.values).sum())
+
+    def __str__(self) -> str:
+        name = self.label.text if len(self.label.text) <= 60 else f"{self.label.text[:59]}…"
+        return f"column {self.number} '{name}'" if name else f"column {self.number}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes:
+        facts: The keys and values that bear on it, the nearest first.
+        title: The line of text that introduces it, if it has one of its own.
+        layout: How it was found: format, encoding, sheet, line, separator and decimal mark.
+    """
+
+    columns: Sequence[Column]
+    facts: Sequence[Fact] = ()
+    title: str = ""
+    layout: Mapping[str, str | int] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    def find(self, *quantities: str) -> list[Column]:
+        """The columns of numbers that hold any of these quantities, from left to right."""
+        return [column for column in self.columns if column.quantity in quantities and column.count]

@@ -1,0 +1,101 @@
+"""The sheets of an .xlsx workbook, as lines of tab-separated text."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from pvlab.errors import InputError, suggest
+from pvlab.formats import limits
+
+ARCHIVE = b"PK\x03\x04"
+
+
+def first_sheet_lines(data: bytes, name: str) -> list[str] | None:
+    """The lines of the first sheet, if this is a workbook and that sheet has this name."""
+    if not data.startswith(ARCHIVE):
+        return None
+    with _damage_reported():
+        sheets = _open(data).worksheets[:1]
+        return _lines(sheets)[name] if sheets and sheets[0].title == name else None
+
+
+def sheet_lines(data: bytes, sheet: str | int | None) -> dict[str, list[str]]:
+    """The lines of each sheet, or of the one that was asked for. Formulas give their last value."""
+    with _damage_reported():
+        return _lines(_chosen(_open(data).worksheets, sheet))
+
+
+def _open(data: bytes) -> Any:
+    _check_archive(data)
+    import openpyxl
+
+    return openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+    )
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    # The libraries for zip, XML and workbooks raise a dozen kinds of error for a damaged file.
+    except Exception as error:
+        raise InputError(
+            f"the workbook is damaged ({type(error).__name__}). Save it again, or export it as CSV."
+        ) from error
+
+
+def _check_archive(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise InputError("this archive is not an .xlsx workbook. Unpack it, or save it as .xlsx.")
+    # zipfile never unpacks more than a member's stated size.
+    if sum(member.file_size for member in members) > limits.UNPACKED_WORKBOOK_BYTES:
+        raise InputError(
+            f"the workbook unpacks to more than the limit of "
+            f"{limits.UNPACKED_WORKBOOK_BYTES // 2**20} MB. Export the sheet as CSV."
+        )
+
+
+def _chosen(sheets: Sequence[Any], wanted: str | int | None) -> Sequence[Any]:
+    if wanted is None:
+        return sheets
+    by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+    by_name = {sheet.title.casefold(): sheet for sheet in sheets}
+    known = by_number if isinstance(wanted, int) else by_number | by_name
+    if str(wanted).casefold() not in known:
+        advice = suggest(str(wanted), (sheet.title for sheet in sheets))
+        raise InputError(f"the workbook has no sheet {wanted!r}. {advice}")
+    return [known[str(wanted).casefold()]]
+
+
+def _lines(sheets: Iterable[Any]) -> dict[str, list[str]]:
+    lines: dict[str, list[str]] = {}
+    cells = 0
+    for sheet in sheets:
+        # Some writers state a wrong size, and the rows beyond it would be lost.
+        sheet.reset_dimensions()
+        lines[sheet.title] = []
+        for row in sheet.iter_rows(values_only=True):
+            cells += len(row) + 1
+            if cells > limits.WORKBOOK_CELLS:
+                raise InputError(
+                    f"the workbook has more than the limit of {limits.WORKBOOK_CELLS:,} cells."
+                )
+            lines[sheet.title].append("\t".join(map(_cell, row)))
+    return lines
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = re.sub(r"\s", " ", value).replace("−", "-")
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
