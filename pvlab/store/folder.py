@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _JOURNAL_SIGNATURE = b'["start",{"format_version":'
-_WORKING_FILE = re.compile(r"(\d{8}-\d{6}-[\w-]+)\.(lock|reserve|partial|journal)")
+_ID = r"\d{8}-\d{6}-[A-Za-z0-9-]{1,64}"
+_WORKING_FILE = re.compile(rf"({_ID})\.(lock|reserve|partial|journal)")
 _SOFTWARE = f"pvlab {__version__}"
 
 
@@ -32,6 +33,7 @@ class Listing:
     runs: list[RunInfo]
     live: list[Path]
     notices: list[Notice]
+    unreadable: list[Path]
 
 
 class Store:
@@ -53,7 +55,8 @@ class Store:
         runs, problems = summaries(self.path, names)
         runs += [info for info in recovery.runs if info.path.suffix == JOURNAL_SUFFIX]
         runs.sort(key=lambda info: info.started)
-        return Listing(runs, recovery.live, recovery.notices + problems)
+        notices = [Notice("unreadable-run", message) for message in problems.values()]
+        return Listing(runs, recovery.live, recovery.notices + notices, sorted(problems))
 
     def find(self, run: str | os.PathLike[str]) -> Path:
         """The file of a run, from its id, a unique prefix of it, "last" or a path."""
@@ -63,11 +66,12 @@ class Store:
         """The files of several runs. The path of a store stands for all of its runs."""
         listing = None
         paths = []
-        for run in map(os.fspath, runs):
+        for run in (os.fspath(run) for run in runs):
             if run != "last" and Path(run).is_file():
                 paths.append(Path(run))
             elif run != "last" and is_store(Path(run)):
-                paths += [info.path for info in Store(run).runs()]
+                other = Store(run).listing()
+                paths += [info.path for info in other.runs] + other.unreadable
             else:
                 listing = listing or self.listing()
                 paths.append(self._match(run, listing))
@@ -94,6 +98,7 @@ class Store:
         devices = (device,) if device else ()
         info = self._new_run(command, started, simulated=simulated, devices=devices)
         try:
+            self.path.mkdir(parents=True, exist_ok=True)
             return Journal(info, Setup(software=_SOFTWARE, **setup))
         except OSError as error:
             raise self._unwritable(error) from error
@@ -102,31 +107,35 @@ class Store:
         self, curves: Iterable["Curve"], *, imported: Mapping[str, Any] | None = None
     ) -> RunInfo:
         """Keep curves as one new run."""
-        from pvlab.store.ownership import claim, release
         from pvlab.store.sweep import from_curve
         from pvlab.store.writer import writing
 
         label = Path(imported["name"]).stem if imported else ""
         info = self._new_run("import", None, label, imported=imported)
-        try:
-            lock = claim(info.path)
-        except OSError as error:
-            raise self._unwritable(error) from error
-        if lock is None:
-            raise StoreError(f"Another process is writing {info.path}.")
-        try:
-            with writing(info.path) as writer:
-                for curve in curves:
-                    writer.add_sweep(*from_curve(curve))
-                info = writer.close(info, Setup(software=_SOFTWARE))
-        finally:
-            release(info.path, lock)
+        with self._owning(info.path), writing(info.path) as writer:
+            for curve in curves:
+                writer.add_sweep(*from_curve(curve))
+            info = writer.close(info, Setup(software=_SOFTWARE))
+        remember(info)
+        return info
+
+    def adopt(self, run: "Run") -> RunInfo:
+        """Copy a run from elsewhere, byte for byte, once all of it has been seen to be sound."""
+        from pvlab.store.writer import drafting
+
+        run.verify()
+        path = self.path / f"{run.info.id}{RUN_SUFFIX}"
+        if not re.fullmatch(_ID, run.info.id) or path.exists():
+            path = self._new_run("import", None).path
+        with self._owning(path), drafting(path) as draft:
+            run.copy_to(draft)
+        info = replace(run.info, path=path)
         remember(info)
         return info
 
     def recover(self) -> Listing:
         """Make a run of each journal whose writer is dead. Returns only those runs."""
-        found = Listing([], [], [])
+        found = Listing([], [], [], [])
         matches = (_WORKING_FILE.fullmatch(name) for name in self._names())
         for stem in sorted({match[1] for match in matches if match}):
             from pvlab.store.recovery import recover
@@ -157,7 +166,10 @@ class Store:
 
     def _match(self, run: str, listing: Listing) -> Path:
         if run == "last" and listing.runs:
-            return listing.runs[-1].path
+            # An older run must not pass for the last because the last is damaged.
+            last = listing.runs[-1]
+            later = [p for p in listing.unreadable if re.match(_ID, p.stem) and p.stem > last.id]
+            return max(later, default=last.path)
         named = [info for info in listing.runs if run in (info.id, info.path.stem)]
         matches = named or [info for info in listing.runs if run and info.id.startswith(run)]
         if len(matches) == 1 or named:
@@ -167,10 +179,9 @@ class Store:
             raise InputError(f"{len(matches)} runs begin with {run!r}, such as {some}. Give more.")
         if any(run == "last" or journal.stem.startswith(run) for journal in listing.live):
             raise InputError(f"Run {run!r} is still being measured. Ask again when it has ended.")
-        with suppress(OSError):
-            # A file that the listing could not read: opening it will say why.
-            if (unreadable := self.path / f"{run}{RUN_SUFFIX}").is_file():
-                return unreadable
+        for path in listing.unreadable:
+            if run and path.stem.startswith(run):
+                return path  # Opening it will say what is wrong.
         if not listing.runs:
             missing = "" if run == "last" else f"There is no run or file {run!r}. "
             raise InputError(f"{missing}{no_runs(self.path)}")
@@ -179,20 +190,32 @@ class Store:
     def _new_run(
         self, command: str, started: datetime | None, label: str = "", **fields: Any
     ) -> RunInfo:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise self._unwritable(error) from error
         started = (started or datetime.now()).astimezone()
         words = re.findall("[A-Za-z0-9]+", label[:32])
         while True:
             name = "-".join([f"{started:%Y%m%d-%H%M%S}", os.urandom(2).hex(), *words])
             path = self.path / f"{name}{RUN_SUFFIX}"
-            if not path.exists() and not path.with_suffix(JOURNAL_SUFFIX).exists():
+            if not any(map(os.path.exists, (path, path.with_suffix(JOURNAL_SUFFIX)))):
                 break
         return RunInfo(
             id=name, path=path, status="complete", command=command, started=started, **fields
         )
+
+    @contextmanager
+    def _owning(self, path: Path) -> Iterator[None]:
+        from pvlab.store.ownership import claim, release
+
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = claim(path)
+        except OSError as error:
+            raise self._unwritable(error) from error
+        if lock is None:
+            raise StoreError(f"Another process is writing {path}.")
+        try:
+            yield
+        finally:
+            release(path, lock)
 
     def _unwritable(self, error: OSError) -> StoreError:
         return StoreError(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pvlab.errors import InputError, Notice
+from pvlab.errors import InputError
 from pvlab.records import jsonable
 from pvlab.store.info import RunInfo
 
@@ -18,10 +18,10 @@ def remember(info: RunInfo) -> None:
         index.write(_line(info, info.path.stat()))
 
 
-def summaries(folder: Path, names: Iterable[str]) -> tuple[list[RunInfo], list[Notice]]:
-    """The summary of each named run file, and a notice for each that cannot be read."""
+def summaries(folder: Path, names: Iterable[str]) -> tuple[list[RunInfo], dict[Path, str]]:
+    """The summary of each named run file, and what is wrong with each that cannot be read."""
     cached, lines = _load(folder)
-    found, problems, stale = [], [], False
+    found, problems, stale = [], {}, False
     for name in names:
         path = folder / name
         try:
@@ -35,7 +35,7 @@ def summaries(folder: Path, names: Iterable[str]) -> tuple[list[RunInfo], list[N
                     info, stale = run.info, True
             found.append((info, stat))
         except (InputError, OSError) as error:
-            problems.append(Notice("unreadable-run", str(error)))
+            problems[path] = str(error)
     if stale or lines != len(found):
         _replace(folder, b"".join(_line(*pair) for pair in found))
     return [info for info, _ in found], problems

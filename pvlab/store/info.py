@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -14,6 +14,7 @@ Record = dict[str, Any]
 FORMAT_VERSION = 1
 RUN_SUFFIX = ".h5"
 JOURNAL_SUFFIX = ".journal"
+DEVICES_LISTED = 100
 
 
 class StoreError(PvlabError):
@@ -31,6 +32,8 @@ class RunInfo:
     Attributes:
         command: What made it: "sweep", "log", "track" or "import".
         duration: Seconds from `started` to the last reading.
+        span: The times of the earliest and the latest sweep.
+        devices: Their names, up to `DEVICES_LISTED`.
         points: I-V points, swept or tracked; for a log, its readings.
         truth: The simulated device's parameters during the last sweep.
         error: Why the run is not complete.
@@ -43,6 +46,7 @@ class RunInfo:
     command: str
     started: datetime
     duration: float = 0.0
+    span: tuple[datetime, datetime] | None = None
     simulated: bool = False
     devices: tuple[str, ...] = ()
     sweeps: int = 0
@@ -55,23 +59,39 @@ class RunInfo:
         """The `run` record."""
         record = {"record": "run", **vars(self)}
         record.update(
-            path=str(self.path), started=self.started.isoformat(), devices=list(self.devices)
+            path=str(self.path),
+            started=self.started.isoformat(),
+            span=self.span and [time.isoformat() for time in self.span],
+            devices=list(self.devices),
         )
         return {k: v for k, v in record.items() if v is not None or k not in ("truth", "imported")}
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any], path: Path) -> Self:
         given = {name: record[name] for name in _INFO_FIELDS if name in record}
-        started = datetime.fromisoformat(record["started"])
+        if span := record.get("span"):
+            given["span"] = (_time(span[0]), _time(span[1]))
         given.update(
             path=path,
-            started=started if started.tzinfo else started.astimezone(),
+            started=_time(record["started"]),
             devices=tuple(record.get("devices", ())),
         )
         return cls(**given)
 
 
 _INFO_FIELDS = tuple(f.name for f in fields(RunInfo))
+
+
+def aware(time: datetime) -> datetime:
+    """A time with no zone is local."""
+    try:
+        return time if time.tzinfo else time.astimezone()
+    except (OSError, OverflowError, ValueError):  # Windows knows no local time before 1970.
+        return time.replace(tzinfo=UTC)
+
+
+def _time(text: str) -> datetime:
+    return aware(datetime.fromisoformat(text))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,14 +2,17 @@
 
 import json
 import os
+import shutil
 import tempfile
+from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import fields
 from functools import cached_property
-from itertools import pairwise
+from io import RawIOBase
+from itertools import chain, pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import h5py
 import numpy as np
@@ -24,6 +27,7 @@ from pvlab.store.sweep import Columns, Sweep, to_curve
 from pvlab.store.writer import RunWriter
 
 _BLOCK_LINES = 1000
+_BLOCK_ROWS = 32_768
 _BLOCK_POINTS = 500_000
 
 
@@ -39,8 +43,8 @@ class Run:
         self.path = path
         self._vectors: dict[tuple[str, str], Vector] = {}
         with reading(path), ExitStack() as stack:
+            source: Any = path
             with path.open("rb") as file:
-                source: Any = path
                 if file.read(2) == b'["':
                     file.seek(0)
                     source = stack.enter_context(tempfile.TemporaryFile())
@@ -50,7 +54,7 @@ class Run:
             hdf5 = stack.enter_context(h5py.File(source, "r", locking=False))
             self._entry = entry_of(hdf5, path)
             self.info = RunInfo.from_dict(json_object(self._entry, "run", path), path)
-            self._open = stack.pop_all()
+            self._source, self._open = source, stack.pop_all()
 
     def close(self) -> None:
         self._open.close()
@@ -100,6 +104,15 @@ class Run:
         """The tracking log, in the columns of a sweep's points."""
         return self._table("tracking", at_most)
 
+    def log(self, table: Literal["conditions", "tracking"]) -> Iterator[Columns]:
+        """A whole log, a block of rows at a time."""
+        with reading(self.path):
+            vectors = self._labelled(table)
+            rows = vectors["time"].length
+            for start in range(0, rows, _BLOCK_ROWS):
+                stop = min(rows, start + _BLOCK_ROWS)
+                yield {name: vector.read(start, stop) for name, vector in vectors.items()}
+
     def fits(self) -> Iterator[Record]:
         """The `fit` records made while measuring, each with its `settings`."""
         return self._all_lines("fits")
@@ -112,6 +125,21 @@ class Run:
         """Those on the run as a whole."""
         with reading(self.path):
             return [Notice(item["code"], item["message"]) for item in self.records("warning")]
+
+    def verify(self) -> None:
+        """Read everything, so that every checksum is tested."""
+        with reading(self.path):
+            deque(chain([self.setup], self.curves(), self.fits(), self.records()), maxlen=0)
+            for table in ("conditions", "tracking"):
+                deque(self.log(table), maxlen=0)
+
+    def copy_to(self, target: RawIOBase) -> None:
+        """Write the run file's bytes."""
+        with (
+            self.path.open("rb") if self._source is self.path else nullcontext(self._source) as file
+        ):
+            file.seek(0)
+            shutil.copyfileobj(file, target)
 
     def _vector(self, group: str, name: str) -> Vector:
         if (group, name) not in self._vectors:
@@ -129,16 +157,20 @@ class Run:
             raise ValueError(f"the columns of {table!r} differ in length")
         return names
 
+    def _labelled(self, table: str) -> dict[str, Vector]:
+        vectors = {}
+        for name in self._columns(table):
+            vector = self._vector(table, name)
+            label = text_attribute(vector.dataset, "long_name")
+            vectors[name if label is None else f"thermometer {label}"] = vector
+        return vectors
+
     def _table(self, table: str, at_most: int | None) -> Columns:
         with reading(self.path):
-            columns = {}
-            for name in self._columns(table):
-                vector = self._vector(table, name)
-                step = max(1, -(-vector.length // at_most)) if at_most else 1
-                label = text_attribute(vector.dataset, "long_name")
-                key = name if label is None else f"thermometer {label}"
-                columns[key] = vector.read(0, vector.length, step)
-            return columns
+            vectors = self._labelled(table)
+            rows = vectors["time"].length
+            step = max(1, -(-rows // at_most)) if at_most else 1
+            return {name: vector.read(0, rows, step) for name, vector in vectors.items()}
 
     def _offsets(self, group: str, name: str, start: int, stop: int) -> Any:
         offsets = self._vector(group, name).read(start, stop + 1).astype(np.int64)

@@ -29,7 +29,7 @@ class Flag(IntFlag):
     DRIFT = 512
 
 
-_LEFT_OUT = 0xFF
+LEFT_OUT = 0xFF
 
 
 class Point(NamedTuple):
@@ -117,7 +117,7 @@ def with_conditions(sweep: Sweep, points: Columns) -> Sweep:
     """The sweep, with the mean of its readings for each condition that it does not state."""
     means: dict[str, Any] = {}
     for name in ("temperature_c", "irradiance"):
-        readings = points[name][np.isfinite(points[name]) & (points["flags"] & _LEFT_OUT == 0)]
+        readings = points[name][np.isfinite(points[name]) & (points["flags"] & LEFT_OUT == 0)]
         if getattr(sweep, name) is None and len(readings):
             means[name] = float(readings[0] + (readings - readings[0]).mean())
     return replace(sweep, **means)
@@ -149,7 +149,7 @@ def to_curve(sweep: Sweep, points: Columns, source: str) -> Curve:
         voltage, current = voltage - sweep.drift_resistance * added, current + added
     usable = np.isfinite(voltage) & np.isfinite(current)
     if "flags" in points:
-        usable &= points["flags"] & _LEFT_OUT == 0
+        usable &= points["flags"] & LEFT_OUT == 0
     warnings = sweep.warnings if sweep.finished else (*sweep.warnings, _CUT_SHORT)
     weights = points["weight"][usable] if "weight" in points else None
     return Curve(
@@ -187,5 +187,5 @@ def _noise(own: Array | None, usable: NDArray[Any], shared: float | None) -> flo
     if unknown.all():
         return shared
     if not unknown.any():
-        return own
+        return np.asarray(own)
     return np.where(unknown, np.median(own[~unknown]) if shared is None else shared, own)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,13 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlab.records import jsonable
-from pvlab.store.info import FORMAT_VERSION, RunInfo, Setup, StoreError
+from pvlab.store.info import DEVICES_LISTED, FORMAT_VERSION, RunInfo, Setup, StoreError, aware
 from pvlab.store.layout import CONDITION_COLUMNS, FORMAT_NAME, POINT_COLUMNS, TABLES, Column
 from pvlab.store.sweep import Columns, Flag, Sweep
 
 _CHUNK_ROWS = 8192
 _CHUNK_TEXT = 65536
-_DEVICES_LISTED = 100
 
 
 class RunWriter:
@@ -44,15 +44,22 @@ class RunWriter:
         self._offsets = _Series(entry["sweeps"], "offsets", _OFFSETS)
         self._offsets.append(np.zeros(1))
         self._devices: dict[str, None] = {}
+        self._times: list[datetime] = []
+        self._undated = False
         self._truth: Mapping[str, float | None] | None = None
 
     def add_sweep(self, sweep: Sweep, points: Columns) -> None:
         self.points.append(points)
         self._offsets.append(np.array([self.points.rows]))
         self._sweeps.append({**sweep.to_dict(), "name": sweep.name or str(self._sweeps.count)})
-        if sweep.device and len(self._devices) < _DEVICES_LISTED:
+        if sweep.device and len(self._devices) < DEVICES_LISTED:
             self._devices[sweep.device] = None
         self._truth = sweep.truth or self._truth
+        if sweep.time:
+            times = [*self._times, aware(sweep.time)]
+            self._times = [min(times), max(times)]
+        else:
+            self._undated = True
 
     def close(self, info: RunInfo, setup: Setup) -> RunInfo:
         """Write what describes the run. Returns `info` with the counts filled in."""
@@ -60,8 +67,10 @@ class RunWriter:
         for part in (*tables, self._sweeps, self.fits, self.records, self._offsets):
             part.flush()
         measured = self.points.rows + self.tracking.rows
+        times = [*self._times, info.started] if self._undated else self._times
         info = replace(
             info,
+            span=(min(times), max(times)) if times else None,
             sweeps=self._sweeps.count,
             points=self.conditions.rows if info.command == "log" else measured,
             devices=tuple(self._devices) or info.devices,
@@ -82,18 +91,25 @@ class RunWriter:
 
 @contextmanager
 def writing(path: Path) -> Iterator[RunWriter]:
-    """A writer whose file takes the name `path` only once it is closed and on the disk."""
+    with drafting(path) as draft:
+        writer = RunWriter(draft)
+        try:
+            yield writer
+        finally:
+            writer.abandon()
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[io.FileIO]:
+    """A file that takes the name `path` only once it is whole and on the disk."""
     partial = path.with_suffix(".partial")
     try:
         with _ForgivingFile(partial, "w+") as file:
-            writer = RunWriter(file)
             try:
-                yield writer
+                yield file
             except Exception:
                 if file.failure is None:
                     raise
-            finally:
-                writer.abandon()
             if file.failure:
                 raise file.failure
             os.fsync(file.fileno())

@@ -7,6 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import PydanticSerializationError, to_json
+
 from pvlab.errors import InputError, Notice
 from pvlab.model.curve import Curve
 from pvlab.records import jsonable
@@ -16,11 +18,18 @@ _FIELDS = tuple(f.name for f in fields(Curve) if f.name not in ("source", "name"
 
 
 def json_text(records: Iterable[Mapping[str, Any]]) -> str:
-    return "".join([_line(record) for record in records])
+    return "".join([_line(record) + "\n" for record in records])
 
 
 def _line(record: Mapping[str, Any]) -> str:
-    return json.dumps(jsonable(record), allow_nan=False) + "\n"
+    # Python's own encoder would take half as long as the fit did.
+    try:
+        line = to_json(record, inf_nan_mode="null", fallback=jsonable)
+        if line.isascii() and b"\x7f" not in line:
+            return line.decode()
+    except PydanticSerializationError:
+        pass  # A file name that is not Unicode.
+    return json.dumps(jsonable(record), allow_nan=False, separators=(",", ":"))
 
 
 def points_record(curve: Curve) -> dict[str, Any]:

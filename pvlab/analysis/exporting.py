@@ -1,0 +1,212 @@
+"""Runs out of the store: as CSV, JSON, a workbook or SPICE subcircuits."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, TextIO
+
+from pvlab.analysis.batch import fit_batch
+from pvlab.analysis.chunks import Job, Paths, as_files, load, plan
+from pvlab.analysis.fit_table import FIT_HEADER, encode_fits, fit_row
+from pvlab.analysis.outcomes import Outcome, Tally
+from pvlab.errors import FitError, InputError, suggest
+from pvlab.formats.export.files import check_output, replacing_text
+from pvlab.formats.export.json_lines import json_text, points_record
+from pvlab.formats.export.spice import SPICE_HEADER, subcircuit
+from pvlab.formats.export.tables import POINT_HEADER, columns_csv, csv_header, point_columns
+from pvlab.model.curve import Curve
+from pvlab.store.folder import is_run_file
+from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS
+from pvlab.store.run import Run, open_run
+from pvlab.store.selection import Moment, Selection
+
+Log = Literal["conditions", "tracking"]
+Report = Callable[[float], object]
+
+SPICE_SUFFIXES = (".cir", ".lib", ".sp")
+SUFFIXES = (".csv", ".xlsx", ".json", *SPICE_SUFFIXES)
+TABLES = ("points", "fits", "conditions", "tracking")
+_LOGS: tuple[Log, ...] = ("conditions", "tracking")
+_UNIT_SUFFIXES = {"s": "_s", "V": "_V", "A": "_A", "W/m^2": "_W_m2"}
+
+
+def export(
+    paths: Paths,
+    output: str | os.PathLike[str],
+    *,
+    table: str | None = None,
+    force: bool = False,
+    device: str | Sequence[str] | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    **settings: Any,
+) -> list[str]:
+    """Write run files or stores to `output`, in the format of its suffix.
+
+    A run is fitted as it was when measured, but for the `settings` given, which are those of
+    `fit`. `table` chooses what a CSV file holds. Returns a message for each item that failed.
+    """
+    job = Job(settings, selection=Selection.of(device, since, until), as_measured=True)
+    return write_export(as_files(paths), Path(output), job, table=table, force=force).failures()
+
+
+def write_export(
+    files: Sequence[Path],
+    output: Path,
+    job: Job,
+    *,
+    table: str | None = None,
+    force: bool = False,
+    progress: Report = lambda done: None,
+) -> Tally:
+    check_output(output, SUFFIXES, files, force=force)
+    suffix = output.suffix.lower()
+    if table is not None and table not in TABLES:
+        raise InputError(f"Unknown table {table!r}. {suggest(table, TABLES)}")
+    if table is not None and suffix != ".csv":
+        raise InputError(f"--table chooses what a .csv file holds, and {output} is not one.")
+    exporter = _Exporter(files, job, progress)
+    if suffix == ".xlsx":
+        exporter.workbook(output)
+        return exporter.tally
+    with replacing_text(output) as file:
+        if suffix == ".json":
+            exporter.json(file)
+        elif suffix == ".csv":
+            exporter.csv(file, table or exporter.main_table())
+        else:
+            exporter.spice(file)
+    return exporter.tally
+
+
+class _Exporter:
+    def __init__(self, files: Sequence[Path], job: Job, progress: Report) -> None:
+        self._files, self._job, self._progress = files, job, progress
+        self.tally = Tally()
+
+    def main_table(self) -> str:
+        """The points, unless these runs only tracked or logged."""
+        if not all(map(is_run_file, self._files)):
+            return "points"
+        commands = set()
+        for run in self._runs():
+            if run.info.sweeps:
+                return "points"
+            commands.add(run.info.command)
+        return "tracking" if "track" in commands else "conditions" if commands else "points"
+
+    def csv(self, file: TextIO, table: str) -> None:
+        if table == "points":
+            file.write(csv_header(POINT_HEADER))
+            file.writelines(columns_csv(point_columns(curve)) for curve in self._curves())
+            self.tally.require_curves(self._job)
+        elif table == "fits":
+            file.write(csv_header(FIT_HEADER))
+            file.writelines(encode_fits([outcome], ".csv") for outcome in self._outcomes())
+            self.tally.require_curves(self._job)
+        else:
+            rows = 0
+            for header, columns in self._log("tracking" if table == "tracking" else "conditions"):
+                file.write(("" if rows else csv_header(header)) + columns_csv(columns))
+                rows += len(columns[1])
+            if not rows:
+                raise InputError(" ".join([f"Those runs hold no {table}.", *self.tally.errors[:1]]))
+
+    def json(self, file: TextIO) -> None:
+        for run in self._runs():
+            file.write(json_text([{**run.info.to_dict(), **vars(run.setup)}]))
+            file.writelines(json_text([{**item, "run": run.info.id}]) for item in run.records())
+            for log in _LOGS:
+                for block in run.log(log):
+                    file.write(json_text([{"record": log, "run": run.info.id, **block}]))
+        for outcome in self._outcomes(tell_failed_fits=False):
+            if outcome.read:
+                file.write(json_text([points_record(outcome.result.curve)]))
+            file.write(json_text([outcome.record()]))
+        if not file.tell() or self.tally.bad_input == self.tally.count > 0:
+            self.tally.require_curves(self._job)
+
+    def workbook(self, output: Path) -> None:
+        from pvlab.formats.export.workbook import open_workbook
+
+        with open_workbook(output) as workbook:
+            for outcome in self._outcomes(tell_failed_fits=False):
+                result = outcome.result
+                if outcome.read:
+                    workbook.add_curve(result.curve, None if result.failure else result.circuit)
+                    workbook.add_rows("Fits", FIT_HEADER, [fit_row(outcome)])
+            logged = False
+            for log in _LOGS:
+                for header, columns in self._log(log, tell=False):
+                    workbook.add_columns(log.capitalize(), header, columns)
+                    logged = True
+            if not logged:
+                self.tally.require_curves(self._job)
+
+    def spice(self, file: TextIO) -> None:
+        file.write(SPICE_HEADER)
+        fitted = (result for result, _ in self._outcomes() if not result.failure)
+        written = 0
+        for written, result in enumerate(fitted, 1):
+            curve = result.curve
+            about = (
+                f"{curve.source} #{curve.name}: {result.model}, {curve.cells} cell(s) in series, "
+                f"at {result.temperature_c:g} C"
+            )
+            name = "pv" if written == 1 else f"pv{written}"
+            file.write("\n" + subcircuit(result.circuit, name, about))
+        self.tally.require_curves(self._job)
+        if not written:
+            raise FitError("\n".join(self.tally.failures()))
+
+    def _outcomes(self, *, tell_failed_fits: bool = True) -> Iterator[Outcome]:
+        for outcomes, done in fit_batch(self._files, self._job, list[Outcome]):
+            for outcome in outcomes:
+                if outcome.result.failure and (tell_failed_fits or not outcome.read):
+                    self.tally.add(Tally.of([outcome]))
+                else:
+                    self.tally.count += 1
+                yield outcome
+            self._progress(done)
+
+    def _curves(self) -> Iterator[Curve]:
+        chunks = plan(self._files)
+        for number, chunk in enumerate(chunks, 1):
+            for settings, items in load(chunk, self._job):
+                for item in items:
+                    if isinstance(item, Curve):
+                        self.tally.count += 1
+                        yield settings.apply(item)
+                    else:
+                        self.tally.add_unreadable(item.error)
+            self._progress(number / len(chunks))
+
+    def _runs(self, *, tell: bool = False) -> Iterator[Run]:
+        for path in filter(is_run_file, self._files):
+            try:
+                with open_run(path) as run:
+                    if self._job.selection.admits_run(run.info):
+                        yield run
+            except InputError as error:
+                if tell:
+                    self.tally.add_unreadable(error)
+
+    def _log(self, log: Log, *, tell: bool = True) -> Iterator[tuple[list[str], list[Any]]]:
+        """Blocks of columns under one header, whatever thermometers each run had."""
+        known = CONDITION_COLUMNS if log == "conditions" else POINT_COLUMNS
+        names = dict.fromkeys(name for name in known if name != "weight")
+        for run in self._runs(tell=tell):
+            names |= dict.fromkeys(next(run.log(log), {}))
+        header = ["run", *map(_with_unit, names)]
+        for run in self._runs():
+            for block in run.log(log):
+                columns = [block[name].tolist() if name in block else None for name in names]
+                yield header, [run.info.id, *columns]
+
+
+def _with_unit(name: str) -> str:
+    if name not in POINT_COLUMNS:
+        return f"{name}_C"
+    if name == "temperature_c":
+        return "temperature_C"
+    return name + _UNIT_SUFFIXES.get(POINT_COLUMNS[name].units, "")

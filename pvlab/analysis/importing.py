@@ -1,0 +1,112 @@
+"""Other people's files into a store: one run a file, and no file twice."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pvlab.analysis.chunks import Paths, as_files
+from pvlab.errors import InputError, PvlabError
+from pvlab.fitting.settings import FitSettings
+from pvlab.formats.settings import ReadSettings
+from pvlab.inputs import read_file
+from pvlab.model.curve import Curve
+from pvlab.records import jsonable
+from pvlab.store.folder import Store, is_run_file
+from pvlab.store.info import RunInfo
+from pvlab.store.run import open_run
+
+
+class Imported(NamedTuple):
+    """What became of a file: its run, new or already there; or else the error."""
+
+    source: Path
+    run: RunInfo | None = None
+    new: bool = False
+    error: PvlabError | None = None
+
+
+def import_files(
+    paths: Paths,
+    store: Store | str | os.PathLike[str] = "runs",
+    *,
+    reading: ReadSettings | None = None,
+    device: str | None = None,
+    cells: int | None = None,
+    temperature_c: float | None = None,
+    irradiance: float | None = None,
+    area_cm2: float | None = None,
+) -> list[Imported]:
+    """Keep each file's curves as a run, with its name and checksum. A run file is copied whole.
+
+    The conditions replace the file's own. Content that the store has, read with the same
+    options, adds nothing. A bad file does not stop the rest.
+    """
+    importer = Importer(
+        store if isinstance(store, Store) else Store(store),
+        reading or ReadSettings(),
+        device,
+        FitSettings(
+            cells=cells, temperature_c=temperature_c, irradiance=irradiance, area_cm2=area_cm2
+        ),
+    )
+    return [importer.add(file) for file in as_files(paths)]
+
+
+class Importer:
+    def __init__(
+        self, store: Store, reading: ReadSettings, device: str | None, conditions: FitSettings
+    ) -> None:
+        self._store, self._reading = store, reading
+        self._device, self._conditions = device, conditions
+        given = {**asdict(reading), **conditions.to_dict(), "device": device}
+        usual = FitSettings().to_dict()
+        self._options = jsonable({k: v for k, v in given.items() if v != usual.get(k)})
+        runs = store.runs()
+        self._by_id = {run.id: run for run in runs}
+        self._by_content = {_identity(run.imported): run for run in runs if run.imported}
+
+    def add(self, file: Path) -> Imported:
+        """Raises StoreError if the store cannot be written to: that is no fault of the file."""
+        try:
+            return self._copy(file) if is_run_file(file) else self._read(file)
+        except InputError as error:
+            return Imported(file, error=error)
+
+    def _copy(self, file: Path) -> Imported:
+        with open_run(file) as run:
+            known = self._by_id.get(run.info.id)
+            if known is None and run.info.imported:
+                known = self._by_content.get(_identity(run.info.imported))
+            if known:
+                return Imported(file, known)
+            info = self._by_id[run.info.id] = self._store.adopt(run)
+        return Imported(file, info, new=True)
+
+    def _read(self, file: Path) -> Imported:
+        curves = read_file(file, self._reading)
+        # The reader goes first: it refuses what is missing, too large or no regular file.
+        first = list(islice(curves, 1))
+        try:
+            with file.open("rb") as content:
+                checksum = hashlib.file_digest(content, "sha256").hexdigest()
+        except OSError as error:
+            raise InputError(f"{file}: {error.strerror}.") from None
+        source = {"name": file.name, "sha256": checksum, "options": self._options}
+        if known := self._by_content.get(_identity(source)):
+            return Imported(file, known)
+        info = self._store.add(self._described(chain(first, curves)), imported=source)
+        self._by_content[_identity(source)] = info
+        return Imported(file, info, new=True)
+
+    def _described(self, curves: Iterable[Curve]) -> Iterator[Curve]:
+        for curve in map(self._conditions.apply, curves):
+            yield replace(curve, device=self._device) if self._device else curve
+
+
+def _identity(source: Mapping[str, Any]) -> str:
+    return json.dumps([source.get("sha256"), source.get("options")], sort_keys=True)

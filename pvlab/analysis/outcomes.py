@@ -1,0 +1,92 @@
+"""What became of each curve of a batch, and of the batch as a whole."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.analysis.chunks import Job
+from pvlab.errors import InputError, UnfittableError
+from pvlab.fitting.result import FitResult
+from pvlab.fitting.settings import FitSettings
+from pvlab.inputs import Unreadable
+from pvlab.model.curve import Curve
+from pvlab.store.info import Record
+
+_FAILURES_TOLD = 20
+
+
+class Outcome(NamedTuple):
+    """A curve's fit. Where a file gave no curve, `read` is False and the result says why."""
+
+    result: FitResult
+    read: bool = True
+
+    @classmethod
+    def unreadable(cls, item: Unreadable, settings: FitSettings) -> "Outcome":
+        nothing = Curve(np.empty(0), np.empty(0), source=item.source, name="")
+        failure = UnfittableError(str(item.error))
+        return cls(FitResult(nothing, settings.model, settings.method, failure), read=False)
+
+    def record(self) -> Record:
+        """The `fit` record."""
+        record = self.result.to_dict()
+        return record if self.read else record | dict.fromkeys(("curve", "cells", "temperature_c"))
+
+    def complaint(self) -> str:
+        """Why it failed, and where."""
+        curve = self.result.curve
+        where = f"{curve.source}, curve {curve.name}: " if self.read else ""
+        return f"{where}{self.result.error}"
+
+
+@dataclass
+class Tally:
+    """How a batch went."""
+
+    count: int = 0
+    failed: int = 0
+    bad_input: int = 0
+    errors: list[str] = field(default_factory=list)
+    warned: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome]) -> "Tally":
+        tally = cls(len(outcomes))
+        for outcome in outcomes:
+            for notice in outcome.result.warnings:
+                tally.warned[notice.code] += 1
+                tally.examples.setdefault(notice.code, notice.message)
+            if outcome.result.failure:
+                tally.failed += 1
+                tally.bad_input += isinstance(outcome.result.failure, InputError)
+                tally.errors.append(outcome.complaint())
+        return tally
+
+    def add(self, other: "Tally") -> None:
+        self.count += other.count
+        self.failed += other.failed
+        self.bad_input += other.bad_input
+        self.errors += other.errors[: _FAILURES_TOLD - len(self.errors)]
+        self.warned += other.warned
+        self.examples = other.examples | self.examples
+
+    def add_unreadable(self, error: Exception) -> None:
+        self.add(Tally(count=1, failed=1, bad_input=1, errors=[str(error)]))
+
+    def require_curves(self, job: Job) -> None:
+        """Raise where nothing that was given could be used."""
+        if not self.count and job.selection:
+            raise InputError("No curve matches --device, --since and --until.")
+        if not self.count:
+            raise InputError("Those runs hold no sweeps. `pvlab runs` shows which do.")
+        if self.bad_input == self.count:
+            others = "" if self.count == 1 else f"None of the {self.count} inputs can be fitted:\n"
+            raise InputError(others + "\n".join(self.failures()))
+
+    def failures(self) -> list[str]:
+        more = self.failed - len(self.errors)
+        return [*self.errors, f"{more:,} more failed."] if more else self.errors

@@ -1,0 +1,94 @@
+"""Long lists, one line an item. They are plain text: a Rich table takes a millisecond a row."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from pvlab.display.text import printable, quantity
+from pvlab.model.parameters import QUANTITIES
+from pvlab.store.info import RunInfo
+
+# The last of these are the first to go in a narrow terminal.
+_FIT_COLUMNS = (
+    *("v_oc", "i_sc", "p_mp", "ideality", "resistance_series"),
+    *("fill_factor", "resistance_shunt"),
+)
+_NUMBER_WIDTH = 10
+_LABEL_WIDTHS = (26, 44)
+
+
+def one_line(text: object) -> str:
+    text = str(text)
+    return text if text.isprintable() else printable(text).replace("\n", " ").replace("\t", " ")
+
+
+def curve_label(record: Mapping[str, Any]) -> str:
+    name = record["curve"]
+    return one_line(record["source"] if name is None else f"{record['source']} #{name}")
+
+
+class FitLines:
+    """Fit records as lines of a given width. With no width, nothing is cut short."""
+
+    def __init__(self, width: int | None) -> None:
+        room = (width or 120) - 2
+        count = max(3, (room - _LABEL_WIDTHS[0]) // _NUMBER_WIDTH)
+        self._names = [name for name in QUANTITIES if name in _FIT_COLUMNS[:count]]
+        self._names.sort(key=lambda name: name not in ("i_sc", "v_oc", "p_mp", "fill_factor"))
+        self._label = max(8, min(room - _NUMBER_WIDTH * len(self._names), _LABEL_WIDTHS[1]))
+        self._cut = width is not None
+
+    def heading(self) -> str:
+        symbols = (QUANTITIES[name].symbol.rjust(_NUMBER_WIDTH) for name in self._names)
+        return "Curve".ljust(self._label) + "".join(symbols)
+
+    def line(self, record: Mapping[str, Any]) -> str:
+        """A fit with warnings ends in "!"."""
+        label = curve_label(record)
+        label = _padded(_tail(label, self._label) if self._cut else label, self._label)
+        if record["status"] != "ok":
+            return label + "failed".rjust(_NUMBER_WIDTH)
+        estimates = {**record["parameters"], **(record["key_points"] or {})}
+        for name in self._names:
+            value = (estimates.get(name) or {}).get("value")
+            shown = "-" if value is None else quantity(value, QUANTITIES[name].unit)
+            label += f" {shown}".rjust(_NUMBER_WIDTH)
+        return f"{label} !" if record["warnings"] else label
+
+
+def run_lines(runs: Sequence[RunInfo], width: int | None) -> Iterator[str]:
+    """A heading, then a line for each run. An id is never cut, since it is there to be copied."""
+    ids = [one_line(run.id) for run in runs]
+    first = max(map(len, ids))
+    dated = width is None or width >= first + 70
+    started = "Started".ljust(18) if dated else ""
+    heading = f"{'Run':{first}}  {started}Status     Job     Sweeps   Points  "
+    yield f"{heading}Device"
+    for name, run in zip(ids, runs, strict=True):
+        started = run.started.isoformat(" ")[:16] + "  " if dated else ""
+        subject = ", ".join(run.devices) or (run.imported or {}).get("name", "")
+        subject = one_line(f"{subject} (simulated)".lstrip() if run.simulated else subject)
+        if width is not None:
+            subject = _head(subject, max(8, width - len(heading)))
+        yield (
+            f"{name:{first}}  {started}{one_line(run.status):10} {one_line(run.command):7} "
+            f"{run.sweeps:6} {run.points:8}  {subject}"
+        )
+
+
+def _padded(text: str, width: int) -> str:
+    return text + " " * (width - cell_len(text))
+
+
+def _head(text: str, width: int) -> str:
+    if cell_len(text) <= width:
+        return text
+    text = text[: width - 1]
+    while cell_len(text) >= width:
+        text = text[:-1]
+    return f"{text}…"
+
+
+def _tail(text: str, width: int) -> str:
+    return _head(text[::-1], width)[::-1]

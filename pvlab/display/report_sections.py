@@ -1,0 +1,190 @@
+"""The content of each part of a report, as plain text and images for the template."""
+
+import math
+from array import array
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from pvlab.analysis.outcomes import Outcome
+from pvlab.display.report_figures import (
+    conditions_image,
+    fits_image,
+    tracking_image,
+    trends_image,
+)
+from pvlab.display.run_facts import LOGGED, Fact, log_facts, run_facts, run_findings
+from pvlab.display.tables import estimate_text
+from pvlab.display.text import quantity
+from pvlab.fitting.result import FitResult
+from pvlab.model.parameters import QUANTITIES
+from pvlab.store.run import Run
+
+Section = dict[str, Any]
+
+LISTED = (
+    "i_sc",
+    "v_oc",
+    "p_mp",
+    "fill_factor",
+    "ideality",
+    "resistance_series",
+    "resistance_shunt",
+)
+_TRENDED = (*LISTED[:4], "efficiency", *LISTED[4:], *LOGGED)
+_MOST_ROWS = 1000
+_MOST_DRAWN = 24
+_LOG_POINTS = 2000
+_RUN_WARNINGS = 20
+
+
+def run_section(run: Run) -> Section:
+    _, points = next(run.sweeps(0, 1), (None, {}))
+    first = float(points["time"][0]) if len(points.get("time", ())) else None
+    return {
+        "id": run.info.id,
+        "facts": [*run_facts(run.info, run.setup), *log_facts(run)],
+        "conditions": conditions_image(run.conditions(_LOG_POINTS), first),
+        "tracking": tracking_image(run.tracking(_LOG_POINTS)),
+        "findings": list(run_findings(run)),
+        "warnings": run.warnings()[:_RUN_WARNINGS],
+        "bench_file": run.setup.bench_file,
+    }
+
+
+def curve_section(result: FitResult) -> Section:
+    record = result.to_dict()
+    return {
+        "title": _label(result),
+        "facts": [(label, text) for label, text in _curve_facts(result) if text],
+        "error": result.error,
+        "warnings": result.warnings,
+        "image": fits_image([result]) if len(result.curve) else None,
+        "parameters": [
+            (*QUANTITIES[name][:2], estimate_text(name, entry), name in result.fixed)
+            for name, entry in record["parameters"].items()
+        ],
+        "key_points": list(_key_points(result, record)),
+        "correlation": _correlation(result),
+    }
+
+
+def _label(result: FitResult) -> str:
+    return f"{result.curve.source} #{result.curve.name}"
+
+
+def _curve_facts(result: FitResult) -> Iterator[Fact]:
+    curve, noise = result.curve, result.noise
+    aside = f", {len(result.set_aside)} set aside" if result.set_aside else ""
+    assumed = " (assumed)" if curve.temperature_c is None else ""
+    yield "Device", curve.device or ""
+    yield "Measured", curve.time.isoformat(" ", "seconds") if curve.time else ""
+    yield "Sweep", ", ".join(filter(None, [curve.kind, str(curve.details.get("direction") or "")]))
+    yield "Points", f"{len(curve)}{aside}"
+    yield "Cells in series", str(curve.cells)
+    yield "Temperature", quantity(result.temperature_c, "°C") + assumed
+    yield "Irradiance", "" if curve.irradiance is None else quantity(curve.irradiance, "W/m²")
+    yield "Area", "" if curve.area_cm2 is None else quantity(curve.area_cm2, "cm²")
+    yield "Fit", f"{result.model}, {result.method}"
+    yield "Chosen since", result.selection.reason if result.selection else ""
+    if noise:
+        levels = f"σV {quantity(noise.sigma_v, 'V')}, σI {quantity(noise.sigma_i, 'A')}"
+        share = f" and {quantity(noise.relative_i, '%')} of I" if noise.relative_i else ""
+        yield "Noise", f"{levels}{share} ({noise.source})"
+        yield "RMSE", quantity(result.rmse, "A")
+        yield "Reduced χ²", "" if result.reduced_chi2 is None else f"{result.reduced_chi2:.3g}"
+
+
+def _key_points(result: FitResult, record: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
+    for name, (label, symbol, unit) in QUANTITIES.items():
+        entry, seen = record["key_points"].get(name), record["measured"].get(name)
+        fitted = estimate_text(name, entry) if entry and entry["value"] is not None else ""
+        mark = "≈ " if name in result.extrapolated else ""
+        if fitted or seen is not None:
+            yield label, symbol, fitted, "" if seen is None else mark + quantity(seen, unit)
+
+
+def _correlation(result: FitResult) -> list[tuple[str, list[float]]]:
+    """The lower triangle, for the parameters that were free."""
+    matrix = result.correlation
+    free = [n for n in range(len(matrix)) if math.isfinite(matrix[n, n])]
+    return [
+        (QUANTITIES[result.covariance_names[row]].symbol, matrix[row, free[:count]].tolist())
+        for count, row in enumerate(free)
+    ]
+
+
+class Summary:
+    """Many curves, gathered as they pass: a few numbers of each, and an even sample to draw."""
+
+    def __init__(self) -> None:
+        self.rows: list[Section] = []
+        self._numbers = array("d")
+        self._times: list[datetime | None] = []
+        self._samples: dict[bool, list[FitResult]] = {False: [], True: []}
+        self._seen = {False: 0, True: 0}
+        self._strides = {False: 1, True: 1}
+
+    def add(self, outcome: Outcome) -> None:
+        result, curve = outcome.result, outcome.result.curve
+        known: dict[str, tuple[float, float]] = {**result.parameters, **result.key_points}
+        if len(self.rows) < _MOST_ROWS:
+            self.rows.append(
+                {
+                    "label": _label(result) if outcome.read else curve.source,
+                    "device": curve.device,
+                    "error": result.error,
+                    "cells": [_brief(name, known.get(name, (math.nan,))[0]) for name in LISTED],
+                    "codes": [notice.code for notice in result.warnings],
+                }
+            )
+        if result.failure:
+            return
+        for name in LOGGED:
+            if (value := getattr(curve, name)) is not None:
+                known[name] = (value, math.nan)
+        for name in _TRENDED:
+            self._numbers.extend(known.get(name, (math.nan, math.nan)))
+        self._times.append(curve.time)
+        self._sample(result, dark=not result.key_points["p_mp"].value > 0)
+
+    def _sample(self, result: FitResult, *, dark: bool) -> None:
+        if self._seen[dark] % self._strides[dark] == 0:
+            self._samples[dark].append(result)
+        self._seen[dark] += 1
+        if len(self._samples[dark]) > _MOST_DRAWN:
+            self._samples[dark] = self._samples[dark][::2]
+            self._strides[dark] *= 2
+
+    def section(self) -> Section:
+        table = np.array(self._numbers).reshape(-1, len(_TRENDED), 2)
+        trends = {name: table[:, column] for column, name in enumerate(_TRENDED)}
+        varied = {k: v for k, v in trends.items() if k not in LOGGED or len(np.unique(v[:, 0])) > 1}
+        return {
+            "statistics": list(_statistics(trends)),
+            "trends": trends_image(varied, self._times),
+            "overlays": [
+                ("Dark" if dark else "Light", len(drawn), self._seen[dark], fits_image(drawn))
+                for dark, drawn in self._samples.items()
+                if drawn
+            ],
+            "symbols": [QUANTITIES[name].symbol for name in LISTED],
+            "rows": self.rows,
+        }
+
+
+def _statistics(trends: dict[str, Any]) -> Iterator[tuple[str, int, list[str]]]:
+    for name, pairs in trends.items():
+        values = pairs[~np.isnan(pairs[:, 0]), 0]
+        if len(values):
+            label, _, unit = QUANTITIES.get(name) or LOGGED[name]
+            # A shunt resistance may be infinite, which a quantile that interpolates cannot take.
+            method: Any = "linear" if np.isfinite(values).all() else "nearest"
+            spread = np.quantile(values, (0, 0.25, 0.5, 0.75, 1), method=method)
+            yield label, len(values), [quantity(value, unit) for value in spread]
+
+
+def _brief(name: str, value: float) -> str:
+    return "–" if math.isnan(value) else quantity(value, QUANTITIES[name].unit)

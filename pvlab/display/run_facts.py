@@ -1,0 +1,103 @@
+"""What is worth saying of a stored run, as labelled text for the terminal and the report."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pvlab.display.text import quantity
+from pvlab.model.parameters import QUANTITIES, Quantity
+from pvlab.store.info import RunInfo, Setup
+from pvlab.store.run import Run
+
+Fact = tuple[str, str]
+LOGGED = {
+    "temperature_c": Quantity("Temperature", "T", "°C"),
+    "irradiance": Quantity("Irradiance", "G", "W/m²"),
+}
+_LIST_SHOWN = 8
+
+
+def run_facts(run: RunInfo, setup: Setup) -> list[Fact]:
+    imported = run.imported or {}
+    sweeps = f" in {counted(run.sweeps, 'sweep')}" if run.sweeps else ""
+    facts = [
+        ("Status", f"{run.status}: {run.error}" if run.error else run.status),
+        ("Made by", f"pvlab {run.command}" + (" on a simulated bench" if run.simulated else "")),
+        ("Started", run.started.isoformat(" ", "seconds")),
+        ("Lasted", lasted(run.duration) if run.duration else None),
+        ("Device", ", ".join(run.devices)),
+        ("Holds", counted(run.points, "reading" if run.command == "log" else "point") + sweeps),
+        ("Source", imported.get("name")),
+        ("SHA-256", imported.get("sha256")),
+        ("Read with", in_words(imported.get("options") or {})),
+        *setup.instruments.items(),
+        *findings(setup.details),
+        ("Truth", ", ".join(_true(*pair) for pair in (run.truth or {}).items())),
+        ("Software", setup.software),
+    ]
+    return [(label, str(text)) for label, text in facts if text]
+
+
+def log_facts(run: Run) -> Iterator[Fact]:
+    """The range of each quantity in the log of conditions."""
+    ranges: dict[str, list[float]] = {}
+    for block in run.log("conditions"):
+        for name, values in block.items():
+            if name != "time" and len(known := values[np.isfinite(values)]):
+                ranges.setdefault(name, []).extend([known.min(), known.max()])
+    for name, extremes in ranges.items():
+        label, _, unit = LOGGED.get(name, (name.removeprefix("thermometer "), "", "°C"))
+        low, high = quantity(min(extremes), unit), quantity(max(extremes), unit)
+        yield label, low if low == high else f"{low} to {high}"
+
+
+def run_findings(run: Run) -> Iterator[tuple[str, list[Fact]]]:
+    """A title and facts for the last record of each kind."""
+    latest, counts = {}, Counter[str]()
+    for record in run.records():
+        kind = str(record.get("record"))
+        latest[kind] = record
+        counts[kind] += 1
+    latest.pop("warning", None)
+    for kind, record in latest.items():
+        which = f" (the last of {counts[kind]:,})" if counts[kind] > 1 else ""
+        yield kind.capitalize() + which, list(findings(record))
+
+
+def _true(name: str, value: float | None) -> str:
+    known = QUANTITIES.get(name)
+    return f"{known.symbol} {quantity(value, known.unit)}" if known else f"{name} {in_words(value)}"
+
+
+def findings(record: Mapping[str, Any]) -> Iterator[Fact]:
+    """Any record, key by key."""
+    for key, value in record.items():
+        if key != "record" and (text := in_words(value)):
+            yield key.replace("_", " ").capitalize(), text
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        parts = ((key, in_words(item), isinstance(item, Mapping)) for key, item in value.items())
+        return ", ".join(f"{k} ({t})" if nested else f"{k} {t}" for k, t, nested in parts if t)
+    if isinstance(value, list | tuple):
+        more = ", …" if len(value) > _LIST_SHOWN else ""
+        return ", ".join(map(in_words, value[:_LIST_SHOWN])) + more
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "" if value is None else str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def lasted(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.3g} s"
+    minutes = round(seconds / 60)
+    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min"

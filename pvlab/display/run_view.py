@@ -1,0 +1,28 @@
+"""A stored run in the terminal."""
+
+from collections.abc import Iterable
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from pvlab.display.listings import one_line
+from pvlab.display.run_facts import Fact, log_facts, run_facts, run_findings
+from pvlab.store.run import Run
+
+
+def run_view(run: Run) -> RenderableType:
+    facts = [*run_facts(run.info, run.setup), *log_facts(run), ("File", str(run.path))]
+    parts = [_section(f"Run {run.info.id}", facts)]
+    for title, found in run_findings(run):
+        parts += [Text(), _section(title, found)]
+    return Group(*parts)
+
+
+def _section(title: str, facts: Iterable[Fact]) -> RenderableType:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", max_width=24, overflow="fold")
+    table.add_column(overflow="fold")
+    for label, text in facts:
+        table.add_row(Text(one_line(label)), Text(one_line(text)))
+    return Group(Text(one_line(title), style="bold"), table)
