@@ -81,7 +81,7 @@ class _Table:
         )
         self.seen, self.beyond = seen.tolist(), beyond.tolist()
         self.misfits = quality.misfits(batch, state, theta[:, 0]).tolist()
-        self.structured = quality.structured(batch, state).tolist()
+        self.structure = quality.structure(batch, state).tolist()
         self.noise = _noise_levels(optimum, kept).tolist()
         self.estimated = optimum.noise.unknown.any(axis=1).tolist()
         self.marked = (screened.outliers | screened.clipped).any(axis=1).tolist()
@@ -108,8 +108,8 @@ class _Table:
         lit = photocurrent > _LIT * sigma or (curve.kind == "light" and photocurrent > 2 * sigma)
         rmse, *criteria, chi2 = self.misfits[row]
         own = list(diagnostics.about_parameters(parameters, *self._free(row), lit))
-        doubtful = bool(own) or self.structured[row] or row in self.found.failures
-        if doubtful and (failure := self._failure(row, chi2)):
+        uneven = self.structure[row] > quality.SOME_STRUCTURE
+        if (own or uneven or row in self.found.failures) and (failure := self._failure(row, chi2)):
             return self._failed(row, curve, failure)
 
         seen = measured.no_key_points(curve)
@@ -118,9 +118,9 @@ class _Table:
         reduced = None if self.estimated[row] else chi2 / self.freedom[row]
         warnings = [*curve.warnings]
         aside = self._marked(row, curve, warnings) if self.marked[row] else ()
-        if lit and (doubtful or self.estimated[row] or chi2 > 2 * self.freedom[row]):
+        if lit and uneven:
             warnings += self._deformity(row, criteria[1])
-        if self.structured[row]:
+        if self.structure[row] > quality.CLEAR_STRUCTURE:
             warnings.append(diagnostics.STRUCTURE)
         if reduced is not None:
             warnings += diagnostics.about_chi2(reduced, self.freedom[row])
@@ -168,7 +168,8 @@ class _Table:
 
     def _failure(self, row: int, chi2: float) -> str | None:
         batch, state = self.optimum.batch, self.found.state
-        line = (batch.voltage[row], batch.current[row], state.factor[row])
+        kept = batch.weight[row] > 0
+        line = (batch.voltage[row, kept], batch.current[row, kept], state.factor[row, kept])
         if quality.is_straight(*line, chi2, self.freedom[row]):
             return _NO_DIODE
         if row in self.found.failures:

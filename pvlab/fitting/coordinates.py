@@ -17,6 +17,7 @@ from pvlab.model.curve import Array, Mask
 
 PHOTOCURRENT, SERIES, SHUNT, FIRST_SIZE = range(4)
 LEAST_SIZE = 1e-20
+_MOST_PHOTOCURRENT = 1e3
 _RATES = (0.3, 550.0)  # e-folds over the curve's whole voltage
 _BREAKDOWN_RATES = (3.0, 1e5)
 _TWO_DIODE_IDEALITIES = (0.5, 10.0)
@@ -188,7 +189,10 @@ def build_frame(layout: Layout, batch: Batch, thermal: Array, dark: Mask, anchor
     thermal = thermal / batch.volts
     lower = np.zeros((len(anchors), FIRST_SIZE + 2 * anchors.shape[1]))
     upper = np.full_like(lower, np.inf)
-    upper[dark, PHOTOCURRENT] = 0.0
+    upper[:, PHOTOCURRENT] = np.where(dark, 0.0, _MOST_PHOTOCURRENT)
+    # Rs is less than -dV/dI anywhere, so less than the chord of the whole curve, noise allowing.
+    rise, fall = (axis[:, -1] - axis[:, 0] for axis in (batch.voltage, -batch.current))
+    upper[:, SERIES] = 2 * rise / np.maximum(fall, 1e-6)
     span = np.maximum(batch.voltage[:, -1:], 0.02)
     for term in range(anchors.shape[1]):
         size, rate = FIRST_SIZE + 2 * term, slice(FIRST_SIZE + 2 * term + 1, None)

@@ -2,6 +2,10 @@
 
 Iph and I0 follow from the measured Isc and Voc (their eqs. 2, 3). The shunt (5), Rs (8) and the
 ideality (7) are then taken in turn until the curve is met to 0.1 % in both of its regions.
+
+Substituting (8) and (7) into each other multiplies the error of the ideality by more than one,
+because ln(1 - I/Isc)/I is largest at the maximum power point. Both are linear in Rs and the
+ideality, so each pass solves them together, which leaves the answer as it is.
 """
 
 from typing import NamedTuple
@@ -14,7 +18,7 @@ from pvlab.model.circuit import Circuit, Diode
 from pvlab.model.curve import Array
 from pvlab.model.measured import measure
 
-MAX_ITERATIONS = 1000
+_MAX_ITERATIONS = 200
 STOP_AT = 1e-3
 _SHORT_CIRCUIT_REGION = 0.85  # of Isc
 
@@ -40,7 +44,7 @@ def iterate(frame: Frame, batch: Batch, first_ideality: float) -> Iterated:
     series = unless_held(SERIES, np.zeros_like(a))
     found = Iterated(np.full_like(frame.lower, np.nan), np.full(len(a), np.inf))
     going = np.ones(len(a), dtype=bool)
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(_MAX_ITERATIONS):
         share = np.exp((voltage + current * series - v_oc) / a)
         lever = voltage - v_oc * share
         leak = total((i_sc - current - i_sc * share) * lever, near_short)
@@ -50,12 +54,14 @@ def iterate(frame: Frame, batch: Batch, first_ideality: float) -> Iterated:
         iph, i0 = _from_the_ends(i_sc, v_oc, a, series, shunt)
         at_open = i0 + iph - v_oc * shunt
         at_best = (1 + series * shunt) * (i_sc - i_mp) + i0 - v_mp * shunt
-        series = unless_held(SERIES, (v_oc - v_mp - a * np.log(at_open / at_best)) / i_mp)
-
         logarithm = np.log((i0 + iph - current - (voltage + current * series) * shunt) / at_open)
+        # Eq. 8 is Rs = guide - tilt·a, and eq. 7 is a = (a2 + b2·Rs) / c2.
+        guide, tilt = (v_oc - v_mp) / i_mp, np.log(at_open / at_best) / i_mp
+        guide, tilt = unless_held(SERIES, guide), tilt * frame.free[:, SERIES, None]
+        a2, b2, c2 = (total(x * logarithm, near_open) for x in (voltage - v_oc, current, logarithm))
+        a = 1 / unless_held(-1, (c2 + b2 * tilt) / (a2 + b2 * guide))
+        series = guide - tilt * a
         drop = voltage - v_oc + current * series
-        a = total(drop * logarithm, near_open) / total(logarithm**2, near_open)
-        a = 1 / unless_held(-1, 1 / a)
 
         iph, i0 = _from_the_ends(i_sc, v_oc, a, series, shunt)
         circuit = Circuit(iph, series, shunt, (Diode(i0, 1 / a),))

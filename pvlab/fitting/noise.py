@@ -17,6 +17,11 @@ _FIRST_GUESS = 1e-6
 _FIRST_RELATIVE = 1e-4
 _WIDE = 8.0  # the largest current over that at 0 V
 _UPDATES = 8
+# On few points the likeliest noise of an axis is often zero, which would claim too much. So each
+# axis is credited with some scatter that was not seen, up to a multiple of the other's variance.
+_BENEFIT_OF_DOUBT = 1.0  # degrees of freedom
+_DOUBT_UP_TO = np.array((1.0, 25.0, 0.0))
+_OTHER_AXIS = [VOLTAGE, CURRENT, CURRENT]
 _LEAST_SHARE = 1e-8  # of the other axis's variance: no axis is taken as exact
 
 
@@ -74,12 +79,13 @@ def estimate(noise: Noise, batch: Batch, state: Evaluation, leverage: Array) -> 
     known = known + np.where(unknown[:, VOLTAGE, None], 0.0, batch.variance_v) * steepness
     squares = batch.weight * state.foot.residual**2
     freedom = (batch.weight > 0) * np.maximum(1 - leverage, 1e-3)
-    variances = noise.variances
+    variances, narrow = noise.variances, ~unknown[:, RELATIVE, None]
     for _ in range(_UPDATES):
         inverse = 1 / (known + (variances[:, None] @ shapes)[:, 0])
-        seen = shapes @ (squares * inverse * inverse)[:, :, None]
-        expected = shapes @ (freedom * inverse)[:, :, None]
-        variances = unknown * np.fmax(variances * (seen / expected)[:, :, 0], LEAST_VARIANCE)
-    least = _LEAST_SHARE * variances[:, [VOLTAGE, CURRENT]] * ~unknown[:, RELATIVE, None]
-    variances[:, :RELATIVE] = np.maximum(variances[:, :RELATIVE], least * unknown[:, :RELATIVE])
-    return Noise(variances, unknown)
+        seen = (shapes @ (squares * inverse * inverse)[:, :, None])[:, :, 0]
+        expected = (shapes @ (freedom * inverse)[:, :, None])[:, :, 0]
+        likeliest = variances * seen / expected
+        other = likeliest[:, _OTHER_AXIS] * narrow
+        cautious = np.fmin(likeliest + _BENEFIT_OF_DOUBT / expected, other * _DOUBT_UP_TO)
+        variances = unknown * np.fmax(np.fmax(likeliest, cautious), LEAST_VARIANCE)
+    return Noise(np.maximum(variances, _LEAST_SHARE * other * unknown), unknown)

@@ -8,7 +8,7 @@ import numpy as np
 from pvlab.fitting import noise as noises
 from pvlab.fitting import start as starts
 from pvlab.fitting.batch import Batch, Rows
-from pvlab.fitting.coordinates import FIRST_SIZE, Frame, Layout, build_frame
+from pvlab.fitting.coordinates import FIRST_SIZE, LEAST_SIZE, Frame, Layout, build_frame
 from pvlab.fitting.criteria import evaluate
 from pvlab.fitting.noise import Noise
 from pvlab.fitting.solver import Solution, solve
@@ -61,8 +61,10 @@ def _from_the_best_start(
 ) -> Solution:
     layout = frame.layout
     if layout.diodes > 1 or layout.breakdown:
-        keep = 2 * layout.diodes + layout.breakdown
-        return _best_of(frame, loose, batch, starts.searched(loose, batch, keep), start)
+        candidates = starts.searched(loose, batch, 2 * layout.diodes + layout.breakdown)
+        if layout.diodes == 2:
+            candidates = np.concatenate((candidates, starts.shared(candidates[:, :1])), axis=1)
+        return _best_of(frame, loose, batch, candidates, start)
     solution = _best_of(frame, loose, batch, starts.direct(loose, batch)[:, None], start)
     rate = solution.theta[:, -1]
     at_bound = ((rate <= frame.lower[:, -1]) | (rate >= frame.upper[:, -1])) & frame.free[:, -1]
@@ -124,5 +126,6 @@ def _settle_noise(frame: Frame, batch: Batch, noise: Noise, solution: Solution) 
 
 def _put_steeper_diode_first(theta: Array) -> None:
     both = theta[:, FIRST_SIZE : FIRST_SIZE + 4]
-    swap = both[:, 1] < both[:, 3]
+    rates = np.where(both[:, ::2] > LEAST_SIZE, both[:, 1::2], 0.0)
+    swap = rates[:, 0] < rates[:, 1]
     both[swap] = both[swap][:, [2, 3, 0, 1]]

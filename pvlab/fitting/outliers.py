@@ -43,7 +43,9 @@ def _spikes_of(current: Array) -> Mask:
         inner = np.median(current[end + inward :: inward][:3])
         trend = abs(inner - np.median(current[end + 3 * inward :: inward][:3]))
         beyond = (inner - current[end]) * falls
-        smooth[end] = current[end] if 0 <= beyond <= 50 * trend else inner
+        # On a coarse grid, the last point may be the only one past the knee.
+        leaps = beyond > 50 * trend and (end == 0 or trend > 0.02 * abs(current[0]))
+        smooth[end] = inner if leaps or beyond < 0 else current[end]
     off = abs(current - smooth)
     return _worst(off, off > max(_SPIKE * np.ptp(smooth), 10 * np.median(off)))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvlab.fitting.result import FitResult, Selection
 
-_TIE = 2.0
+_TIE = 6.0  # a smaller lead is not strong evidence (Kass and Raftery, 1995)
 
 
 def choose(candidates: Sequence[FitResult]) -> FitResult:

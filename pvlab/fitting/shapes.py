@@ -26,7 +26,7 @@ def plateaus(batch: Batch) -> Mask:
     if at_start.any():  # a clipped start ends in a corner, which a knee does not have
         leaves = (first - current > _EXACT * span).argmax(axis=1)[:, None]
         beyond = np.take_along_axis(current, np.minimum(leaves + 1, kept.shape[1] - 1), axis=1)
-        at_start &= (first - beyond > 25 * _EXACT * span)[:, 0]
+        at_start &= ((first - beyond > 25 * _EXACT * span) & (beyond > 0.7 * first))[:, 0]
     for row in np.flatnonzero(at_end | at_start):
         own = np.flatnonzero(kept[row])
         voltage, amperes = batch.voltage[row, own], current[row, own]
@@ -41,7 +41,7 @@ def _clipped(voltage: Array, current: Array, level: float, contrast: float) -> i
     """How many points a falling curve begins with that are level where it ought to be steep."""
     tolerance = level * (current[0] - current[-1])
     count = int((abs(current - current[0]) > tolerance).argmax())
-    if count < _FEWEST_CLIPPED or count + 3 > len(current):
+    if count < _FEWEST_CLIPPED or count + 6 > len(current):
         return 0
     # Slopes over the next points: a knee's grow quickly, and those past a corner do not.
     stride = max(min(count // 4, (len(current) - count) // 8), 1)

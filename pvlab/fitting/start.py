@@ -146,16 +146,26 @@ def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:
     lower, upper = frame.lower.copy(), frame.upper.copy()
     lower[:, logs], upper[:, logs] = np.exp(lower[:, logs]), np.exp(upper[:, logs])
     lower, upper = lower[:, linear], upper[:, linear]
-    design[:, -1] -= (lower[:, None] @ design[:, :-1])[:, 0]
+    inside = np.clip(1e-3, lower, upper)
+    inside[:, :1] = np.clip(abs(plateau) + 1e-12, lower[:, :1], upper[:, :1])
+    design[:, -1] -= (inside[:, None] @ design[:, :-1])[:, 0]
     system = design @ design.transpose(0, 2, 1)
-    step, _ = bounded_step(system, np.full(len(x), 1e-12), 0 * lower, upper - lower)
-    theta[:, linear] = lower + step
+    step, _ = bounded_step(system, np.full(len(x), 1e-12), lower - inside, upper - inside)
+    theta[:, linear] = np.maximum(inside + step, lower)
     theta[:, logs] = np.log(theta[:, logs])
     theta = np.clip(theta, frame.lower, frame.upper)
 
     foot = vertical(frame.circuit(theta), voltage, current, current)
     distance = foot.miss**2 / foot.variance(batch.variance_v, batch.variance_i)
     return theta, (batch.weight * distance).sum(axis=1)
+
+
+def shared(theta: Array) -> Array:
+    """Two diodes that share the current equally: a way back for one that a regression lost."""
+    theta = theta.copy()
+    sizes = theta[..., FIRST_SIZE : FIRST_SIZE + 4 : 2]
+    sizes[:] = sizes.mean(axis=-1, keepdims=True)
+    return theta
 
 
 def moved(frame: Frame, source: Frame, theta: Array, values: Mapping[str, float]) -> Array:
