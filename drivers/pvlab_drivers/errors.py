@@ -1,8 +1,18 @@
 """What the drivers raise. Each message says what is wrong, where, and what to do."""
 
+from collections.abc import Sequence
+
+from pvlab_drivers.roles import Sample
+
 
 class DriverError(Exception):
-    """An instrument could not do what was asked."""
+    """An instrument could not do what was asked.
+
+    Attributes:
+        samples: The points that a buffered sweep had safely taken before it failed.
+    """
+
+    samples: Sequence[Sample] = ()
 
 
 class OptionError(DriverError, ValueError):

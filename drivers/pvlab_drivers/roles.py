@@ -86,10 +86,16 @@ class Source(Protocol):
     def capabilities(self) -> Capabilities: ...
 
     def configure(self, max_voltage: float, current_limit: float) -> None:
-        """Turn off, choose ranges for set points up to ±max_voltage, and read the limit back."""
+        """Turn off, choose ranges for set points up to ±max_voltage, and read the limit back.
+
+        A limit above what the instrument can give is lowered to that.
+        """
 
     def set_voltage(self, volts: float) -> None:
         """Refuses a set point beyond the configured maximum."""
+
+    def set_current_limit(self, amperes: float) -> None:
+        """Change the limit, with the output on or off, but never to above the configured one."""
 
     def output_on(self) -> None:
         """Read the limit back once more, turn on, and read that back."""
@@ -125,10 +131,22 @@ class Meter(Protocol):
 
 
 @runtime_checkable
+class RangedMeter(Meter, Protocol):
+    """An ammeter or a voltmeter."""
+
+    def set_range(self, largest: float | None) -> None:
+        """Hold the lowest range that reads ±largest; None autoranges. The bench file's wins."""
+
+    def resolution(self, value: float) -> float:
+        """The smallest step between readings near this value; 0 where it is not known."""
+
+
+@runtime_checkable
 class Switch(Protocol):
     """Reverses the source's leads. Use it only with the output off."""
 
     def set_polarity(self, polarity: int) -> None:
         """+1 is straight and -1 is crossed. The relays' state is read back."""
 
-    def polarity(self) -> int: ...
+    def polarity(self) -> int:
+        """As the relays report it; 0 if they disagree."""

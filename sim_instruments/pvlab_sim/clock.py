@@ -17,14 +17,20 @@ class SimulatedClock:
 
 
 class RealClock:
-    def __init__(self) -> None:
+    """Runs `speed` times as fast as the one on the wall."""
+
+    def __init__(self, speed: float = 1.0) -> None:
         self._start = time.monotonic()
+        self._speed = speed
 
     def now(self) -> float:
-        return time.monotonic() - self._start
+        return (time.monotonic() - self._start) * self._speed
 
     def sleep(self, seconds: float) -> None:
-        time.sleep(max(seconds, 0.0))
+        time.sleep(max(seconds, 0.0) / self._speed)
+
+    def real_seconds_until(self, moment: float) -> float:
+        return max(moment - self.now(), 0.0) / self._speed
 
 
 Clock = SimulatedClock | RealClock

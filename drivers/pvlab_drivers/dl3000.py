@@ -1,0 +1,52 @@
+"""Rigol DL3000 electronic loads, at constant voltage. A load takes light curves only."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pvlab_drivers.accuracy import Range, of_range
+from pvlab_drivers.options import LinkOptions
+from pvlab_drivers.roles import Capabilities, Role
+from pvlab_drivers.source import OWN_METERS, SourceInstrument
+
+_LOW_RANGE = 15
+
+
+class LoadOptions(LinkOptions):
+    four_wire: bool = False
+
+
+class Dl3000(SourceInstrument):
+    ROLES = {"source": LoadOptions, **OWN_METERS}
+    KIND = "load"
+    ENVELOPES = {"DL302": ((150, 40),), "DL303": ((150, 60),)}
+    CURRENT_SIGN = 1
+    LIMIT_STEP = 1e-3
+    VOLTAGE_STEP = 1e-4
+    CURRENT_STEP = 1e-4
+
+    identity_pattern = r"RIGOL.*,DL30[23]1"
+    error_query = "SYST:ERR?"
+    on_command = "SOUR:INP:STAT ON"
+    off_command = "SOUR:INP:STAT OFF"
+    output_query = "SOUR:INP:STAT?"
+    voltage_command = "SOUR:VOLT:LEV:IMM {}"
+    limit_command = "SOUR:VOLT:ILIM {}"
+    limit_query = "SOUR:VOLT:ILIM?"
+
+    @property
+    def capabilities(self) -> Capabilities:
+        four_wire = self.options("source", LoadOptions).four_wire
+        return replace(super().capabilities, four_wire=four_wire, opens_when_off=True)
+
+    def ranges(self, role: Role) -> Sequence[Range]:
+        if role == "voltmeter":
+            return of_range((150, 0.05, 0.02))
+        return of_range((self.capabilities.max_current, 0.05, 0.05))
+
+    def _setup(self, max_voltage: float) -> Sequence[str]:
+        return (
+            "*RST",
+            "SOUR:FUNC VOLT",
+            f"SOUR:VOLT:RANG {_LOW_RANGE if max_voltage <= _LOW_RANGE else 150}",
+            f"SOUR:SENS {self.capabilities.four_wire:d}",
+        )

@@ -1,0 +1,104 @@
+"""Keithley 2450 SourceMeter, in its own SCPI command set."""
+
+from collections.abc import Sequence
+
+from pvlab_drivers import replies
+from pvlab_drivers.accuracy import absolute
+from pvlab_drivers.keithley_2400 import KeithleyOptions
+from pvlab_drivers.replies import number
+from pvlab_drivers.smu import Row, Smu, list_commands, rows
+from pvlab_drivers.source import OWN_METERS
+
+_ELEMENTS = '"defbuffer1",SOUR,READ,REL,SOURSTAT'
+_LIMITED = 32
+_OUTPUT_WAS_ON = 128
+_SHORTEST_DELAY = 50e-6
+
+
+class Keithley2450(Smu):
+    ROLES = {"source": KeithleyOptions, **OWN_METERS}
+    HAS_LANGUAGES = True
+    ENVELOPES = {"MODEL 2450": ((21, 1.05), (210, 0.105))}
+    VOLTAGE_RANGES = absolute(
+        (0.02, 0.1, 1.5e-4),
+        (0.2, 0.012, 2e-4),
+        (2, 0.012, 3e-4),
+        (20, 0.015, 1e-3),
+        (200, 0.015, 1e-2),
+    )
+    CURRENT_RANGES = absolute(
+        (1e-8, 0.1, 5e-11),
+        (1e-7, 0.06, 1e-10),
+        (1e-6, 0.025, 3e-10),
+        (1e-5, 0.025, 7e-10),
+        (1e-4, 0.02, 6e-9),
+        (1e-3, 0.02, 6e-8),
+        (1e-2, 0.02, 6e-7),
+        (0.1, 0.025, 6e-6),
+        (1, 0.03, 5e-4),
+    )
+
+    identity_pattern = r"KEITHLEY.*MODEL 2450"
+    limit_command = "SOUR:VOLT:ILIM {}"
+    limit_query = "SOUR:VOLT:ILIM?"
+
+    _sweeping = False
+
+    def output_off(self) -> None:
+        self._sweeping = False
+        super().output_off()
+
+    def _setup(self, max_voltage: float) -> Sequence[str]:
+        options = self.options("source", KeithleyOptions)
+        return (
+            "*RST",
+            "OUTP:VOLT:SMOD HIMP",
+            options.route,
+            "SOUR:FUNC VOLT",
+            f"SOUR:VOLT:RANG {number(max_voltage)}",
+            "SOUR:VOLT:READ:BACK ON",
+            'SENS:FUNC "CURR"',
+            f"SENS:CURR:RSEN {options.four_wire:d}",
+            f"SENS:CURR:NPLC {number(options.nplc)}",
+        )
+
+    def _read(self) -> Row:
+        return self._ask_rows(f"READ? {_ELEMENTS}", 1, self._reading_time)[0]
+
+    def _start(self, voltages: Sequence[float], delay: float) -> None:
+        # OFF is failAbort, which by default ends the sweep at the first point in compliance.
+        sweep = f"SOUR:SWE:VOLT:LIST 1,{number(max(delay, _SHORTEST_DELAY))},1,OFF"
+        self.send("TRAC:CLE", *list_commands(voltages), sweep)
+        self._sweeping = True
+        self.send("INIT")
+
+    def _finished(self, count: int) -> bool:
+        state = self.ask("TRIG:STAT?", _trigger_state)
+        return self._pause_unless(state not in ("RUNNING", "WAITING", "BUILDING"))
+
+    def _stored(self) -> int:
+        return self.ask("TRAC:ACT?", replies.whole_number)
+
+    def _fetch(self, count: int, busy: float) -> list[Row]:
+        return self._ask_rows(f"TRAC:DATA? 1,{count},{_ELEMENTS}", count, busy)
+
+    def _confirm_still_on(self) -> None:
+        if self._sweeping and self._live:
+            # It ends each sweep by turning its output off. The limit shows that it is still ours.
+            self._confirm_limit(self._set_level())
+            self.send(self.on_command)
+            self._sweeping = False
+        super()._confirm_still_on()
+
+    def _ask_rows(self, query: str, count: int, busy: float) -> list[Row]:
+        taken = self.ask(query, lambda reply: rows(reply, count, compliance=_LIMITED), busy=busy)
+        if not all(row.status & _OUTPUT_WAS_ON for row in taken):
+            raise self._turned_off()
+        return taken
+
+
+def _trigger_state(reply: str) -> str:
+    state = reply.partition(";")[0]
+    if not (state.isascii() and state.isalpha()):
+        raise replies.garbled(reply)
+    return state

@@ -1,0 +1,141 @@
+"""HP, Agilent and Keysight multimeters and scanners."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from pvlab_drivers import replies
+from pvlab_drivers.accuracy import of_range
+from pvlab_drivers.errors import InstrumentError, LinkError
+from pvlab_drivers.inputs import Input, channel_list
+from pvlab_drivers.link import SerialPort
+from pvlab_drivers.multimeter import Multimeter
+from pvlab_drivers.relays import Scanner
+from pvlab_drivers.replies import number
+from pvlab_drivers.roles import Reading
+
+_ARMING_TIME = 0.02
+_VOLTS = of_range(
+    (0.1, 0.005, 0.0035),
+    (1, 0.004, 0.0007),
+    (10, 0.0035, 0.0005),
+    (100, 0.0045, 0.0006),
+    (1000, 0.0045, 0.001),
+)
+_AMPERES = of_range((0.01, 0.05, 0.02), (0.1, 0.05, 0.005), (1, 0.1, 0.01), (3, 0.2, 0.02))
+_OHMS = of_range((100, 0.01, 0.004), (1e3, 0.01, 0.001), (1e4, 0.01, 0.001))
+
+
+def _configure(meter: Multimeter, wanted: Input) -> list[str]:
+    size = "DEF" if wanted.largest is None else number(meter.range_of(wanted, 0).size)
+    where = f",{channel_list(wanted.channels)}" if wanted.channels else ""
+    # CONF puts the integration time, the input resistance and the trigger back to their defaults.
+    commands = [
+        f"CONF:{wanted.function} {size},DEF{where}",
+        f"{wanted.function}:NPLC {number(wanted.nplc)}{where}",
+    ]
+    if wanted.function == "VOLT:DC":
+        commands.append(f"INP:IMP:AUTO ON{where}")
+    return commands
+
+
+class Hp34401A(Multimeter):
+    RANGES = {"VOLT:DC": _VOLTS, "CURR:DC": _AMPERES, "RES": _OHMS, "FRES": _OHMS}
+    NPLC_LIMITS = (0.02, 100)
+    SERIAL_PORT = SerialPort(stop_bits=2, flow_control="dtr_dsr", clear=b"\x03")
+    NEEDS_REMOTE = True
+
+    identity_pattern = r",34401A,"
+    _trigger_source = "IMM"
+
+    def read_with(
+        self, mine: Input, other: "Hp34401A", theirs: Input
+    ) -> tuple[Reading, Reading] | None:
+        """Two readings on one bus trigger; None if a fault spoilt them."""
+        meters = ((self, mine), (other, theirs))
+        for meter, wanted in meters:
+            meter.retry(partial(meter._select_on, "BUS", wanted))
+        try:
+            # An armed meter is asked nothing, so an interruption leaves it to be cleared.
+            for meter, _ in meters:
+                meter._in_step = False
+                meter.link.write("INIT")
+            self.clock.sleep(_ARMING_TIME)
+            for meter, _ in meters:
+                meter.link.write("*TRG")
+            first, second = (meter._fetch(wanted) for meter, wanted in meters)
+        except (LinkError, InstrumentError):
+            for meter, _ in meters:
+                meter.distrust()
+            return None
+        return first, second
+
+    def _fetch(self, wanted: Input) -> Reading:
+        (value,) = self.once(lambda: self._ask_values("FETC?", wanted))
+        return replies.reading(value)
+
+    def _select_commands(self, wanted: Input) -> Sequence[str]:
+        self._trigger_source = "IMM"
+        return _configure(self, wanted)
+
+    def _select_on(self, trigger_source: str, wanted: Input) -> None:
+        self._select(wanted)
+        if trigger_source != self._trigger_source:
+            self.send(f"TRIG:SOUR {trigger_source}")
+            self._trigger_source = trigger_source
+
+    def _read(self, wanted: Input) -> list[float]:
+        self._select_on("IMM", wanted)
+        return self._ask_values("READ?", wanted)
+
+
+class Keysight34461A(Hp34401A):
+    RANGES = {
+        **Hp34401A.RANGES,
+        "CURR:DC": of_range((1e-4, 0.05, 0.025), (1e-3, 0.05, 0.006)) + _AMPERES,
+    }
+
+    identity_pattern = r",3446[01]A,"
+    abort = ("ABOR",)
+
+
+class Keysight34465A(Keysight34461A):
+    RANGES = {
+        **Hp34401A.RANGES,
+        "VOLT:DC": of_range(
+            (0.1, 0.005, 0.0035),
+            (1, 0.0035, 0.0004),
+            (10, 0.003, 0.0004),
+            (100, 0.004, 0.0006),
+            (1000, 0.004, 0.0006),
+        ),
+        "CURR:DC": of_range(*((size, 0.05, 0.005) for size in (1e-6, 1e-5, 1e-4, 1e-3))) + _AMPERES,
+    }
+
+    identity_pattern = r",34465A,"
+
+
+class Hp34970A(Scanner):
+    RANGES = {
+        "VOLT:DC": (*_VOLTS[:4], *of_range((300, 0.0045, 0.003))),
+        "CURR:DC": _AMPERES[:3],
+        "RES": _OHMS,
+        "FRES": _OHMS,
+    }
+    NPLC_LIMITS = (0.02, 200)
+    SERIAL_PORT = SerialPort(baud_rate=57600, flow_control="xon_xoff", clear=b"\x03")
+
+    identity_pattern = r",3497[02]A,"
+    abort = ("ABOR",)
+    setup = tuple(f"FORM:READ:{part} OFF" for part in ("UNIT", "TIME", "CHAN", "ALAR"))
+
+    def _select_commands(self, wanted: Input) -> Sequence[str]:
+        return _configure(self, wanted)
+
+    def _read(self, wanted: Input) -> list[float]:
+        # It scans in ascending order, however the channels are listed.
+        values = dict(zip(sorted(wanted.channels), super()._read(wanted), strict=True))
+        return [values[channel] for channel in wanted.channels]
+
+
+class Daq970A(Hp34970A):
+    identity_pattern = r",DAQ97[03]A,"

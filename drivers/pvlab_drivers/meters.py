@@ -1,0 +1,73 @@
+"""A multimeter as voltmeter or ammeter, the latter also through an external shunt."""
+
+from dataclasses import replace
+
+from pvlab_drivers.accuracy import Range
+from pvlab_drivers.inputs import Input, InputOptions, InputReader, channels
+from pvlab_drivers.options import Channel, Fraction, Positive
+from pvlab_drivers.roles import Reading
+
+
+class VoltmeterOptions(InputOptions):
+    range: Positive | None = None
+    channel: Channel | None = None
+
+    def inputs(self) -> tuple[Input, ...]:
+        return (Input("VOLT:DC", self.nplc, self.range, channels(self.channel)),)
+
+
+class AmmeterOptions(VoltmeterOptions):
+    """`range` is in amperes, with a shunt or without."""
+
+    shunt: Positive | None = None
+    shunt_tolerance: Fraction = 0.001
+
+    def inputs(self) -> tuple[Input, ...]:
+        (plain,) = super().inputs()
+        if self.shunt is None:
+            return (replace(plain, function="CURR:DC"),)
+        return (replace(plain, largest=self.range and self.range * self.shunt),)
+
+
+class ElectricalMeter:
+    def __init__(self, meter: InputReader, options: VoltmeterOptions) -> None:
+        self.meter = meter
+        (self.input,) = options.inputs()
+        self._band: list[Range] = []
+        self._range_is_given = options.range is not None
+        self._scale, self._tolerance = 1.0, 0.0
+        if isinstance(options, AmmeterOptions) and options.shunt is not None:
+            self._scale, self._tolerance = options.shunt, options.shunt_tolerance
+
+    def read(self) -> Reading:
+        return self.convert(self.meter.read(self.input)[0])
+
+    def convert(self, raw: Reading) -> Reading:
+        return Reading(raw.value / self._scale, raw.flags)
+
+    def has_changed_shunt(self, value: float) -> bool:
+        """Whether autoranging may have switched in another shunt since it was last asked."""
+        if self.input.function != "CURR:DC" or self.input.largest is not None:
+            return False
+        # It ranges up at 120 % of a range, and down at 100 % of the one below.
+        band = [self.meter.range_of(self.input, value * margin) for margin in (1.0, 1.2)]
+        before, self._band = self._band, band
+        return band != before
+
+    def set_range(self, largest: float | None) -> None:
+        if not self._range_is_given:
+            self.input = replace(self.input, largest=None)
+            if largest is not None:
+                size = self.meter.range_of(self.input, largest * self._scale).size
+                self.input = replace(self.input, largest=size)
+
+    def accuracy(self, value: float) -> float:
+        raw = value * self._scale
+        of_meter = self.meter.range_of(self.input, raw).accuracy(raw) / self._scale
+        return of_meter + abs(value) * self._tolerance
+
+    def resolution(self, value: float) -> float:
+        digits = 4 if self.input.nplc < 0.1 else 5 if self.input.nplc < 1 else 6
+        return (
+            self.meter.range_of(self.input, value * self._scale).size / 10.0**digits / self._scale
+        )

@@ -1,0 +1,121 @@
+"""What all multimeters and scanners share: inputs that are selected, then read."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from pvlab_drivers import replies
+from pvlab_drivers.accuracy import Range, range_for
+from pvlab_drivers.errors import OptionError
+from pvlab_drivers.inputs import UNITS, Function, Input, InputOptions
+from pvlab_drivers.light import LightOptions, LightSensor
+from pvlab_drivers.meters import AmmeterOptions, ElectricalMeter, VoltmeterOptions
+from pvlab_drivers.options import Options
+from pvlab_drivers.pt100 import Pt100, Pt100Options
+from pvlab_drivers.roles import Reading, Role
+from pvlab_drivers.scpi import ScpiInstrument
+
+METER_ROLES: Mapping[Role, type[Options]] = {
+    "ammeter": AmmeterOptions,
+    "voltmeter": VoltmeterOptions,
+    "thermometer": Pt100Options,
+    "irradiance": LightOptions,
+}
+# With autozero at 50 Hz, and time to change range or channel.
+_TIME_PER_CYCLE = 0.05
+_SWITCHING_TIME = 0.1
+
+
+class Multimeter(ScpiInstrument):
+    """Subclasses give their ranges, and the commands that select an input.
+
+    Attributes:
+        SCANS: Its inputs are numbered channels.
+    """
+
+    ROLES = METER_ROLES
+    RANGES: ClassVar[Mapping[Function, Sequence[Range]]] = {}
+    NPLC_LIMITS: ClassVar[tuple[float, float]] = (0.01, 10)
+    OVERRANGE: ClassVar[float] = 1.2
+    SCANS: ClassVar[bool] = False
+
+    setup: tuple[str, ...] = ("*RST",)
+    _selected: Input | None = None
+
+    @classmethod
+    def check(cls, options: Mapping[Role, Options]) -> None:
+        used: dict[object, Role] = {}
+        for role, chosen in options.items():
+            if not isinstance(chosen, InputOptions):
+                continue
+            for wanted in chosen.inputs():
+                cls._check_input(role, wanted)
+                for terminal in wanted.channels or [wanted.function == "CURR:DC"]:
+                    if terminal in used:
+                        where = f"channel {terminal}" if wanted.channels else "one input"
+                        raise OptionError(
+                            f"{used[terminal]} and {role} are both on {where} of "
+                            f"{chosen.address}. Give each an input of its own."
+                        )
+                    used[terminal] = role
+
+    @classmethod
+    def _check_input(cls, role: Role, wanted: Input) -> None:
+        key = f"{role}.channels" if role == "thermometer" else f"{role}.channel"
+        if cls.SCANS and not wanted.channels:
+            raise OptionError(f"{key} is missing: say where on the scanner it is, such as 101.")
+        if wanted.channels and not cls.SCANS:
+            raise OptionError(f"{key} is set, but this meter has no channels. Leave it out.")
+        if wanted.function not in cls.RANGES:
+            raise OptionError(f"{role}: this meter cannot measure {UNITS[wanted.function]}.")
+        low, high = cls.NPLC_LIMITS
+        if not low <= wanted.nplc <= high:
+            raise OptionError(f"{role}.nplc must be from {low:g} to {high:g}, not {wanted.nplc:g}.")
+        top = cls.RANGES[wanted.function][-1].size
+        if wanted.largest is not None and wanted.largest > top:
+            raise OptionError(
+                f"{role}.range is beyond this meter's highest, {top:g} {UNITS[wanted.function]}."
+            )
+
+    def fill(self, role: Role) -> object:
+        if role == "thermometer":
+            return Pt100(self, self.options(role, Pt100Options))
+        if role == "irradiance":
+            return LightSensor(self, self.options(role, LightOptions))
+        return ElectricalMeter(self, self.options(role, VoltmeterOptions))
+
+    def read(self, wanted: Input) -> list[Reading]:
+        """One reading for each of its channels, in their order."""
+        values, retried = self.flagged(lambda: self._read(wanted))
+        return [replies.reading(value, retried) for value in values]
+
+    def range_of(self, wanted: Input, value: float) -> Range:
+        """The range that this value is read on."""
+        ranges = self.RANGES[wanted.function]
+        if wanted.largest is None:
+            return range_for(ranges, value, self.OVERRANGE)
+        return range_for(ranges, wanted.largest)
+
+    def _select_commands(self, wanted: Input) -> Sequence[str]:
+        raise NotImplementedError
+
+    def _select(self, wanted: Input) -> None:
+        if wanted != self._selected:
+            self._selected = None
+            self.send(*self._select_commands(wanted))
+            self._selected = wanted
+
+    def _read(self, wanted: Input) -> list[float]:
+        self._select(wanted)
+        return self._ask_values("READ?", wanted)
+
+    def _ask_values(self, query: str, wanted: Input) -> list[float]:
+        count = len(wanted.channels) or 1
+        return self.ask(
+            query,
+            lambda reply: replies.numbers(reply, count, UNITS[wanted.function]),
+            busy=count * (wanted.nplc * _TIME_PER_CYCLE + _SWITCHING_TIME),
+        )
+
+    def _restore(self) -> None:
+        self._selected = None
+        self.send(*self.setup)

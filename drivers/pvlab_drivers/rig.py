@@ -1,0 +1,220 @@
+"""The instruments of one bench, by role."""
+
+from collections.abc import Iterable
+from typing import Any, Self, cast
+
+from pvlab_drivers.driver import Driver
+from pvlab_drivers.errors import DriverError, OptionError
+from pvlab_drivers.fixed import Fixed, FixedOptions
+from pvlab_drivers.keysight_meters import Hp34401A
+from pvlab_drivers.link import Link
+from pvlab_drivers.meters import ElectricalMeter
+from pvlab_drivers.prologix import PrologixLink, open_adapter
+from pvlab_drivers.registry import Assignment, Tables, by_instrument, link_options, plan
+from pvlab_drivers.roles import (
+    BufferedSource,
+    Clock,
+    Flag,
+    Meter,
+    RangedMeter,
+    Reading,
+    Role,
+    Sample,
+    Source,
+    Switch,
+    SystemClock,
+)
+from pvlab_drivers.source import OwnMeter
+
+_PROTOCOLS: dict[Role, Any] = {
+    "source": Source,
+    "ammeter": RangedMeter,
+    "voltmeter": RangedMeter,
+    "thermometer": Meter,
+    "irradiance": Meter,
+    "switch": Switch,
+}
+
+
+class Rig:
+    """Connects the instruments in a bench file's tables, and always leaves the source off.
+
+    Attributes:
+        found_live: The source's output was on when it was connected. It has been turned off.
+        identities: What each connected role's instrument says that it is.
+    """
+
+    def __init__(self, tables: Tables, visa_library: str = "", clock: Clock | None = None) -> None:
+        self.clock = clock or SystemClock()
+        self.found_live = False
+        self.identities: dict[Role, str] = {}
+        self._plan = plan(tables)
+        self._filled: dict[Role, Any] = {}
+        self._drivers: dict[Role, Driver] = {}
+        adapters: dict[str, Link] = {}
+        for group in by_instrument(self._plan):
+            driver = self._build(group, visa_library, adapters)
+            self._drivers.update({one.role: driver for one in group})
+
+    def __enter__(self) -> Self:
+        try:
+            self.connect()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return tuple(self._plan)
+
+    @property
+    def addresses(self) -> dict[Role, str]:
+        """Where each instrument is. Behind a Prologix adapter, that is the adapter's address."""
+        return {r: one.adapter or one.address for r, one in self._plan.items() if one.address}
+
+    @property
+    def source(self) -> Source:
+        return cast(Source, self._required("source"))
+
+    @property
+    def ammeter(self) -> RangedMeter:
+        return cast(RangedMeter, self._required("ammeter"))
+
+    @property
+    def voltmeter(self) -> RangedMeter:
+        return cast(RangedMeter, self._required("voltmeter"))
+
+    @property
+    def thermometer(self) -> Meter | None:
+        return self._filled.get("thermometer")
+
+    @property
+    def irradiance(self) -> Meter | None:
+        return self._filled.get("irradiance")
+
+    @property
+    def switch(self) -> Switch | None:
+        return self._filled.get("switch")
+
+    @property
+    def buffered(self) -> BufferedSource | None:
+        """The source, if it can sweep by itself and is both meters too."""
+        own = isinstance(self.ammeter, OwnMeter) and isinstance(self.voltmeter, OwnMeter)
+        return self.source if own and isinstance(self.source, BufferedSource) else None
+
+    @property
+    def current_sign(self) -> int:
+        """Times a current as read, this gives the current that the device generates."""
+        return self.ammeter.source.CURRENT_SIGN if isinstance(self.ammeter, OwnMeter) else 1
+
+    def connect(self, roles: Iterable[str] | None = None) -> None:
+        """Open these roles, or all. The source comes first, and is turned off."""
+        wanted = set(self._plan if roles is None else roles)
+        if any(self._is_source(role) for role in self._plan if role in wanted):
+            wanted.add("source")
+        for role, assignment in self._plan.items():
+            if role in wanted and role not in self._filled:
+                self._connect(role, assignment)
+
+    def hold_ranges(self, max_voltage: float | None, max_current: float | None) -> bool:
+        """Fix both meters' ranges, or autorange with None. True if the shunt may have changed."""
+        ammeter = self.ammeter
+        before = ammeter.input if isinstance(ammeter, ElectricalMeter) else None
+        self.voltmeter.set_range(max_voltage)
+        ammeter.set_range(max_current)
+        if not isinstance(ammeter, ElectricalMeter) or ammeter.input == before:
+            return False
+        # A reading makes the new range take effect now, and not at the next point.
+        ammeter.read()
+        return ammeter.input.function == "CURR:DC"
+
+    def measure(self) -> Sample:
+        """Voltage and current at one moment, with what the source says of its own state."""
+        ammeter, voltmeter = self.ammeter, self.voltmeter
+        if isinstance(ammeter, OwnMeter) and isinstance(voltmeter, OwnMeter):
+            return ammeter.source.sample()
+        voltage, current = _read_together(voltmeter, ammeter)
+        if isinstance(ammeter, ElectricalMeter) and ammeter.has_changed_shunt(current.value):
+            # That moved the operating point between the two readings.
+            voltage, current = _read_together(voltmeter, ammeter)
+        time = self.clock.now()
+        flags = voltage.flags | current.flags
+        if not (isinstance(ammeter, OwnMeter) or isinstance(voltmeter, OwnMeter)):
+            flags |= self.source.status()
+        return Sample(voltage.value, current.value, flags, time)
+
+    def close(self) -> None:
+        try:
+            if "source" in self._filled:
+                self.source.output_off()
+        finally:
+            self._filled.clear()
+            for driver in self._drivers.values():
+                driver.link.close()
+
+    def _build(self, group: list[Assignment], library: str, adapters: dict[str, Link]) -> Driver:
+        first, options = group[0], link_options(group)
+        assert first.kind is not None
+        if first.adapter is None:
+            link = Link(library, options.address, options, first.kind.SERIAL_PORT)
+        else:
+            if first.adapter not in adapters:
+                adapters[first.adapter] = open_adapter(library, first.adapter, options.timeout)
+            link = PrologixLink(adapters[first.adapter], options)
+        named = "source" if first.role == "source" else " and ".join(one.role for one in group)
+        named = named.replace("irradiance", "irradiance sensor")
+        label = f"The {named} ({first.driver} at {first.address})"
+        return first.kind(label, link, self.clock, {one.role: one.options for one in group})
+
+    def _is_source(self, role: Role) -> bool:
+        return role in self._drivers and self._drivers[role] is self._drivers.get("source")
+
+    def _connect(self, role: Role, assignment: Assignment) -> None:
+        if isinstance(assignment.options, FixedOptions):
+            self._filled[role] = Fixed(assignment.options)
+            self.identities[role] = f"assumed to be {assignment.options.value:g}"
+            return
+        driver = self._drivers[role]
+        driver.open()
+        player = driver.fill(role)
+        if not isinstance(player, _PROTOCOLS[role]):
+            raise OptionError(
+                f"{role}.driver: '{assignment.driver}' lacks methods of the "
+                f"{_PROTOCOLS[role].__name__} protocol."
+            )
+        self._filled[role] = player
+        self.identities[role] = driver.identity
+        if role == "source":
+            try:
+                self.found_live = self.source.is_on()
+            finally:
+                self.source.output_off()
+
+    def _required(self, role: Role) -> object:
+        if role not in self._plan:
+            raise OptionError(f"The bench has no {role}. Add a [{role}] table to the bench file.")
+        if role not in self._filled:
+            raise DriverError(f"The {role} is not connected. Call connect() first.")
+        return self._filled[role]
+
+
+def _read_together(first: Meter, second: Meter) -> tuple[Reading, Reading]:
+    """On one trigger where two meters allow it, and otherwise one straight after the other."""
+    flags = Flag.NONE
+    if isinstance(first, ElectricalMeter) and isinstance(second, ElectricalMeter):
+        one, other = first.meter, second.meter
+        if isinstance(one, Hp34401A) and isinstance(other, Hp34401A) and one is not other:
+            if pair := one.read_with(first.input, other, second.input):
+                return first.convert(pair[0]), second.convert(pair[1])
+            flags = Flag.RETRIED
+    # After a retry the two are seconds apart, so they are taken once more.
+    for _ in range(2):
+        a, b = first.read(), second.read()
+        if Flag.RETRIED not in b.flags:
+            break
+        flags = Flag.RETRIED
+    return Reading(a.value, a.flags | flags), b

@@ -1,0 +1,128 @@
+"""Talking to a SCPI instrument so that no reply is ever taken for another.
+
+Every exchange ends by reading the error queue. Its entries look like no reading, so one reply too
+many or too few shows at once, before any value is used.
+"""
+
+import re
+from collections.abc import Callable
+from typing import ClassVar, TypeVar
+
+from pvlab_drivers import replies
+from pvlab_drivers.driver import Driver
+from pvlab_drivers.errors import IdentityError, InstrumentError, LinkError
+from pvlab_drivers.options import LinkOptions
+
+T = TypeVar("T")
+
+_MOST_STALE_REPLIES = 50
+_LONGEST_ERROR_QUEUE = 32
+_QUERY_ERRORS = range(-499, -399)
+_LOOKS_LIKE_IDENTITY = re.compile(r"[A-Za-z][ -~]*,[ -~]*,[ -~]*")
+
+
+class ScpiInstrument(Driver):
+    """Subclasses state their commands, and use `send` and `ask`.
+
+    Attributes:
+        identity_pattern: A regular expression that `*IDN?` must contain, in any case.
+        error_query: Pops the error queue. With `*ESR?` before it, a restart is noticed too.
+        abort: Stops whatever an earlier program left running.
+        NEEDS_REMOTE: On RS-232 it takes commands only after `SYST:REM`.
+        HAS_LANGUAGES: It must be asked whether it is set to speak SCPI.
+    """
+
+    identity_pattern = ""
+    error_query = "*ESR?;:SYST:ERR?"
+    abort: tuple[str, ...] = ()
+    NEEDS_REMOTE: ClassVar[bool] = False
+    HAS_LANGUAGES: ClassVar[bool] = False
+
+    def send(self, *commands: str) -> None:
+        """Send commands that are safe to repeat, and raise any error that they cause."""
+        self.retry(lambda: self._exchange(commands, None, str, 0.0))
+
+    def ask(
+        self, query: str, parse: Callable[[str], T], *, after: tuple[str, ...] = (), busy: float = 0
+    ) -> T:
+        """The parsed reply. `after` are commands to send first; `busy` is the time it will take."""
+        return self.retry(lambda: self._exchange(after, query, parse, busy))
+
+    def _exchange(
+        self, commands: tuple[str, ...], query: str | None, parse: Callable[[str], T], busy: float
+    ) -> T:
+        # Stays false if anything, Ctrl-C included, cuts the exchange short.
+        self._in_step = False
+        reply = ""
+        if query is None:
+            self.link.write(*commands, self.error_query)
+        else:
+            self.link.write(*commands, query)
+            reply = self.link.read(self.link.timeout + busy)
+            self.link.write(self.error_query)
+        if errors := self._read_errors():
+            self._in_step = True
+            sent = "; ".join([*commands, query] if query else commands)
+            raise InstrumentError(f"{self.label} reported {errors} after '{sent[:200]}'.")
+        value = parse(reply)
+        self._in_step = True
+        return value
+
+    def _read_errors(self) -> str:
+        found: list[str] = []
+        for _ in range(_LONGEST_ERROR_QUEUE):
+            code, text, restarted = replies.error_entry(self.link.read())
+            if restarted or code in _QUERY_ERRORS:
+                raise LinkError("it has restarted" if restarted else f"it reported {code} {text}")
+            if code == 0:
+                return ", ".join(found[:3])
+            found.append(f"error {code} ({text})")
+            self.link.write(self.error_query)
+        raise LinkError(f"its error queue never empties: {found[0]}")
+
+    def _synchronise(self) -> None:
+        remote = ("SYST:REM",) if self.NEEDS_REMOTE and self.link.is_serial else ()
+        self.link.write(*remote, *self.abort, "*IDN?")
+        self._accept(self._read_until(self._is_identity))
+        if self.HAS_LANGUAGES:
+            self.link.write("*LANG?")
+            language = self._read_until(lambda reply: reply.startswith(("SCPI", "TSP")))
+            if language != "SCPI":
+                raise IdentityError(
+                    f"{self.label} is set to the {replies.printable(language)} command set. Choose "
+                    "SCPI under MENU > System > Settings > Command Set, and let it restart."
+                )
+        # That identity may itself have been a late one. The answer to this cannot be.
+        self.link.write("*CLS", self.error_query)
+        self._read_until(replies.is_error_entry)
+
+    def _is_identity(self, reply: str) -> bool:
+        return bool(_LOOKS_LIKE_IDENTITY.fullmatch(reply)) or self._is_expected(reply)
+
+    def _is_expected(self, identity: str) -> bool:
+        pattern = self.identity_pattern
+        return bool(pattern and identity.isascii() and re.search(pattern, identity, re.IGNORECASE))
+
+    def _accept(self, identity: str) -> None:
+        checked = all(
+            options.check_identity
+            for options in self._options.values()
+            if isinstance(options, LinkOptions)
+        )
+        if checked and self.identity_pattern and not self._is_expected(identity):
+            raise IdentityError(
+                f"{self.label} says that it is '{replies.printable(identity)}'. Correct the driver "
+                "or the address, or set check_identity = false if it takes the same commands."
+            )
+        self.identity = replies.printable(identity)
+
+    def _read_until(self, wanted: Callable[[str], bool]) -> str:
+        reply = self.link.read()
+        for _ in range(_MOST_STALE_REPLIES):
+            if wanted(reply):
+                return reply
+            try:
+                reply = self.link.read()
+            except LinkError:
+                break
+        raise replies.garbled(reply)

@@ -1,0 +1,176 @@
+"""Solar cells and panels: diodes, resistances, breakdown and slow ions."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pvlab_sim.settings import SimulationError
+
+ZERO_CELSIUS = 273.15
+_K_OVER_Q = 1.380649e-23 / 1.602176634e-19
+_BREAKDOWN_CURRENT = 1e-3
+_LARGEST_EXPONENT = 200.0
+
+# The current, and its slope, at a junction voltage.
+Junction = Callable[[float], tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Device:
+    """A whole device, as it is at `irradiance` and `temperature_c`.
+
+    Attributes:
+        photocurrent_coefficient: Its relative change with temperature, in 1/K.
+        ion_time_constant: How slowly ions follow the voltage; 0 for no hysteresis.
+    """
+
+    photocurrent: float
+    saturation_current: float
+    ideality: float
+    resistance_series: float
+    conductance_shunt: float
+    cells: int
+    area_cm2: float
+    irradiance: float
+    temperature_c: float
+    saturation_current_2: float = 0.0
+    ideality_2: float = 2.0
+    breakdown_voltage: float | None = None
+    breakdown_slope: float = 5.0
+    photocurrent_coefficient: float = 5e-4
+    ambient_c: float | None = None
+    time_constant: float = 0.0
+    ion_time_constant: float = 0.0
+
+    def at(self, irradiance: float, temperature_c: float) -> "Device":
+        """The same device under other conditions."""
+        warming = 1 + self.photocurrent_coefficient * (temperature_c - self.temperature_c)
+        growth = _saturation_law(temperature_c) / _saturation_law(self.temperature_c)
+        return replace(
+            self,
+            photocurrent=self.photocurrent * warming * irradiance / self.irradiance,
+            saturation_current=self.saturation_current * growth ** (1 / self.ideality),
+            saturation_current_2=self.saturation_current_2 * growth ** (1 / self.ideality_2),
+            irradiance=irradiance,
+            temperature_c=temperature_c,
+        )
+
+    def junction(self, flicker: float = 1.0, ions: float | None = None) -> Junction:
+        """`ions` is the voltage that the ions are settled to; None if they keep up."""
+        thermal = self.cells * _K_OVER_Q * (self.temperature_c + ZERO_CELSIUS)
+        diodes = [(self.saturation_current, self.ideality * thermal)]
+        if self.saturation_current_2:
+            diodes.append((self.saturation_current_2, self.ideality_2 * thermal))
+        light = self.photocurrent * flicker
+        # Ions that lag behind a rising voltage raise recombination and spoil collection.
+        shift, loss = (0.0, 0.0) if ions is None else (0.08, 0.06 * light)
+
+        def current(x: float) -> tuple[float, float]:
+            lag = x - (ions or 0.0)
+            total = light - self.conductance_shunt * x - loss * lag
+            slope = -self.conductance_shunt - loss
+            for saturation, scale in diodes:
+                excess = math.expm1(min((x + shift * lag) / scale, _LARGEST_EXPONENT))
+                total -= saturation * excess
+                slope -= saturation * (excess + 1) * (1 + shift) / scale
+            if self.breakdown_voltage is not None:
+                exponent = self.breakdown_slope * (self.breakdown_voltage - x)
+                avalanche = _BREAKDOWN_CURRENT * math.exp(min(exponent, _LARGEST_EXPONENT))
+                total += avalanche
+                slope -= self.breakdown_slope * avalanche
+            return total, slope
+
+        return current
+
+    def parameters(self) -> dict[str, float]:
+        names = ["photocurrent", "saturation_current", "ideality"]
+        names += ["saturation_current_2", "ideality_2"] if self.saturation_current_2 else []
+        names += ["resistance_series", "conductance_shunt"]
+        values = {name: getattr(self, name) for name in names}
+        shunt = self.conductance_shunt
+        values["resistance_shunt"] = 1 / shunt if shunt else math.inf
+        if self.breakdown_voltage is not None:
+            values["breakdown_voltage"] = self.breakdown_voltage
+            values["breakdown_slope"] = self.breakdown_slope
+        return values
+
+    def changed(self, parameters: Mapping[str, float]) -> "Device":
+        changes: dict[str, Any] = {}
+        for name, value in parameters.items():
+            if name not in _ALLOWED:
+                raise SimulationError(
+                    f"parameters.{name} is not known. Choose from: {', '.join(_ALLOWED)}."
+                )
+            low, high = _ALLOWED[name]
+            if not low <= value <= high or (name == "cells" and value % 1):
+                raise SimulationError(
+                    f"parameters.{name} must be from {low:g} to {high:g}, not {value}."
+                )
+            if name == "resistance_shunt":
+                name, value = "conductance_shunt", 1 / value
+            changes[name] = int(value) if name == "cells" else float(value)
+        return replace(self, **changes)
+
+
+_ALLOWED = {
+    "photocurrent": (0, 1e3),
+    "saturation_current": (1e-40, 1),
+    "ideality": (0.5, 10),
+    "resistance_series": (0, 1e6),
+    "conductance_shunt": (0, 1e3),
+    "resistance_shunt": (1e-3, math.inf),
+    "saturation_current_2": (0, 1),
+    "ideality_2": (0.5, 10),
+    "breakdown_voltage": (-1e4, -0.1),
+    "breakdown_slope": (1e-3, 1e3),
+    "cells": (1, 1000),
+    "area_cm2": (1e-6, 1e6),
+}
+
+
+def _saturation_law(temperature_c: float) -> float:
+    """T³·exp(-Eg/kT), with Varshni's band gap of silicon (Jiřík, eq. 3 and 14)."""
+    kelvin = temperature_c + ZERO_CELSIUS
+    band_gap = 1.166 - 0.473e-3 * kelvin**2 / (kelvin + 636)
+    return kelvin**3 * math.exp(-band_gap / (_K_OVER_Q * kelvin))
+
+
+def _jirik_panel(
+    cells: int, area_cm2: float, irradiance: float, temperature_c: float, **per_cell: float
+) -> Device:
+    """From his constants for one cell (chapter 8). His law takes the area in units of 100 cm²."""
+    response = per_cell["c1"] + per_cell["c2"] * (temperature_c + ZERO_CELSIUS)
+    return Device(
+        photocurrent=response * irradiance * area_cm2 / 100,
+        saturation_current=per_cell["cs1"] * _saturation_law(temperature_c),
+        ideality=1.0,
+        resistance_series=cells * per_cell["rs"],
+        conductance_shunt=1 / (cells * per_cell["rp"]),
+        cells=cells,
+        area_cm2=cells * area_cm2,
+        irradiance=irradiance,
+        temperature_c=temperature_c,
+        photocurrent_coefficient=per_cell["c2"] / response,
+        ambient_c=22.0,
+        time_constant=1800.0,
+    )
+
+
+# Cell 4 of Datta's Table 1.
+_REFERENCE = Device(0.137, 1.1e-9, 1.28, 0.081, 1 / 745.7, 1, 4.0, 1000.0, 26.85)
+DEVICES = {
+    "round-cell-panel": _jirik_panel(
+        15, 28.2, 368.0, 55.0, rs=0.4405, rp=43.91, cs1=782.2, c1=4.49e-4, c2=6.87e-7
+    ),
+    "rectangular-cell-panel": _jirik_panel(
+        24, 15.6, 124.0, 33.0, rs=2.865, rp=53.44, cs1=8364, c1=5.52e-3, c2=-1.36e-5
+    ),
+    "reference-cell": _REFERENCE,
+    # Burgers' test cell.
+    "two-diode-cell": Device(3.0, 1e-9, 1.0, 0.007, 0.1, 1, 100.0, 1000.0, 25.0, 2e-5),
+    "breakdown-cell": replace(_REFERENCE, breakdown_voltage=-12.0),
+    "perovskite-pixel": Device(
+        2.2e-3, 5e-15, 1.6, 30.0, 5e-5, 1, 0.1, 1000.0, 25.0, ion_time_constant=5.0
+    ),
+}

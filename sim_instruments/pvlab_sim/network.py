@@ -1,0 +1,98 @@
+"""The operating point of a device, a series resistance and a source."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pvlab_sim.devices import Junction
+
+_LEAKAGE = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class Drive:
+    """What a source is trying to do. The default is an open circuit.
+
+    Attributes:
+        source_limit, sink_limit: The most current that it will push out, and take in.
+        current: If not None it forces this current, and `voltage` is its limit.
+        preload: The conductance across its terminals.
+        least_resistance: An electronic load cannot conduct better than this.
+    """
+
+    voltage: float = 0.0
+    source_limit: float = 0.0
+    sink_limit: float = 0.0
+    current: float | None = None
+    preload: float = 0.0
+    least_resistance: float = 0.0
+    four_wire: bool = False
+
+
+class Point(NamedTuple):
+    """`voltage` and `current` are the device's, as a generator. The next two are the source's."""
+
+    junction: float = 0.0
+    voltage: float = 0.0
+    current: float = 0.0
+    sensed_voltage: float = 0.0
+    output_current: float = 0.0
+    limited: Literal["source", "sink", "voltage"] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Loop:
+    """`sign` is -1 where the device's positive lead goes to the source's negative terminal."""
+
+    junction: Junction
+    resistance_series: float
+    outer_resistance: float = 0.0
+    sign: int = 1
+    guess: float = 0.0
+
+    def solve(self, drive: Drive) -> Point:
+        if drive.current is not None:
+            point = self._at_current(drive, drive.current)
+            if abs(point.sensed_voltage) <= drive.voltage:
+                return point
+            limit = math.copysign(drive.voltage, point.sensed_voltage)
+            return self._at_voltage(drive, limit)._replace(limited="voltage")
+        if not (drive.source_limit or drive.sink_limit):
+            return self._at_current(drive, 0.0)
+        point = self._at_voltage(drive, drive.voltage)
+        if drive.least_resistance:
+            floor = self._meet(drive, 1.0, self.outer_resistance + drive.least_resistance, 0.0)
+            point = max(point, floor, key=lambda candidate: candidate.sensed_voltage)
+        if point.output_current > drive.source_limit:
+            return self._at_current(drive, drive.source_limit)._replace(limited="source")
+        if point.output_current < -drive.sink_limit:
+            return self._at_current(drive, -drive.sink_limit)._replace(limited="sink")
+        return point
+
+    def _at_voltage(self, drive: Drive, volts: float) -> Point:
+        outer = 0.0 if drive.four_wire else self.outer_resistance
+        return self._meet(drive, 1.0, outer, self.sign * volts)
+
+    def _at_current(self, drive: Drive, amperes: float) -> Point:
+        across = drive.preload + _LEAKAGE
+        return self._meet(drive, across, 1 + across * self.outer_resistance, self.sign * amperes)
+
+    def _meet(self, drive: Drive, a: float, b: float, c: float) -> Point:
+        """Where the device's curve meets the line a·V - b·I = c. Newton, held in a bracket."""
+        b += a * self.resistance_series
+        x, low, high, reach, last = self.guess, -math.inf, math.inf, 0.25, math.inf
+        for _ in range(300):
+            current, slope = self.junction(x)
+            miss = a * x - b * current - c
+            step = max(-reach, min(reach, -miss / (a - b * slope)))
+            if abs(step) <= 1e-13 * (abs(x) + 1e-3):
+                break
+            low, high = (low, x) if miss > 0 else (x, high)
+            if high - low < math.inf and (abs(step) > last / 2 or not low < x + step < high):
+                step = (low + high) / 2 - x
+            x, last, reach = x + step, abs(step), 2 * reach
+        voltage = x - self.resistance_series * current
+        terminals = self.sign * (voltage - self.outer_resistance * current)
+        sensed = self.sign * voltage if drive.four_wire else terminals
+        output = terminals * drive.preload - self.sign * current
+        return Point(x, voltage, current, sensed, output)

@@ -1,0 +1,79 @@
+"""What is wired to a simulated meter's inputs, as the bench file describes it."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from pvlab_sim.twin import Roles
+from pvlab_sim.world import World
+
+# By channel (0 where there are none) and by "VOLT", "CURR" or "RES".
+Signals = dict[tuple[int, str], Callable[[], float]]
+Table = Mapping[str, Any]
+
+# Each further PT100 on the device is this much warmer or cooler, in turn.
+_GRADIENT = 0.2
+_CELL_COEFFICIENT = 0.0005
+
+
+def signals(world: World, roles: Roles) -> Signals:
+    found: Signals = {}
+    if table := roles.get("voltmeter"):
+        found[table.get("channel") or 0, "VOLT"] = partial(_device_voltage, world)
+    if table := roles.get("ammeter"):
+        shunt = table.get("shunt")
+        terminal = table.get("channel") or 0, "VOLT" if shunt else "CURR"
+        found[terminal] = partial(_device_current, world, shunt or 1.0)
+    if table := roles.get("thermometer"):
+        channels = table.get("channels") or [0]
+        for place, channel in enumerate(channels):
+            offset = _GRADIENT * (place - (len(channels) - 1) / 2)
+            found[channel, "RES"] = partial(_thermometer, world, table, offset)
+    if table := roles.get("irradiance"):
+        is_current = table.get("isc_stc") and not table.get("shunt")
+        terminal = table.get("channel") or 0, "CURR" if is_current else "VOLT"
+        found[terminal] = partial(_light_signal, world, table)
+        if channel := table.get("temperature_channel"):
+            found[channel, "RES"] = lambda: platinum(world.temperature_c)
+    return found
+
+
+def platinum(temperature_c: float, r0: float = 100.0) -> float:
+    """Ohms, by IEC 60751."""
+    t = temperature_c
+    below_zero = -4.183e-12 * (t - 100) * t**3 if t < 0 else 0.0
+    return r0 * (1 + 3.9083e-3 * t - 5.775e-7 * t**2 + below_zero)
+
+
+def _device_voltage(world: World) -> float:
+    if "open-voltmeter" in world.wiring:
+        return 0.0
+    sign = -1 if "reversed-voltmeter" in world.wiring else 1
+    return sign * world.orientation * world.point.voltage
+
+
+def _device_current(world: World, scale: float) -> float:
+    sign = -1 if "reversed-ammeter" in world.wiring else 1
+    return sign * scale * world.orientation * world.point.current
+
+
+def _thermometer(world: World, table: Table, offset: float) -> float:
+    if "open-pt100" in world.wiring:
+        return math.inf
+    leads = float(table.get("lead_resistance", 0.0))
+    if "shorted-pt100" in world.wiring:
+        return leads
+    return leads + platinum(world.temperature_c + offset, table.get("r0", 100.0))
+
+
+def _light_signal(world: World, table: Table) -> float:
+    response = table.get("sensitivity") or (
+        table.get("isc_stc", 0.01) * (table.get("shunt") or 1.0) / 1000
+    )
+    if table.get("sensor") != "reference-cell":
+        return float(response * world.thermopile_irradiance + table.get("offset", 0.0))
+    beside_device = table.get("temperature_channel")
+    temperature = world.temperature_c if beside_device else table.get("temperature_c", 25.0)
+    warming = 1 + table.get("temperature_coefficient", _CELL_COEFFICIENT) * (temperature - 25)
+    return float(response * world.irradiance * world.flicker * warming + table.get("offset", 0.0))
