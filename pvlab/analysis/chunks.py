@@ -124,7 +124,7 @@ def _items(
 
 def _sweeps(run: Run, piece: Piece, selection: Selection) -> Iterator[Curve | Unreadable]:
     source, started, everything = run.info.id, run.info.started, not selection
-    for sweep, points in run.sweeps(piece.start, piece.stop):
+    for sweep, points in run.sweeps(piece.start, piece.stop, for_curves=True):
         try:
             if everything or selection.admits(sweep.device, sweep.time or started):
                 yield to_curve(sweep, points, source)

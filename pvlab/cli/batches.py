@@ -93,7 +93,7 @@ def _digest(
 
     printed = encode_fits(outcomes, ".json") if json else ""
     if lines:
-        printed = "".join([lines.line(outcome.record()) + "\n" for outcome in outcomes])
+        printed = "".join([lines.result_line(result) + "\n" for result, _ in outcomes])
     return _Digest(
         Tally.of(outcomes),
         printed,

@@ -1,13 +1,17 @@
 """Long lists, one line an item. They are plain text: a Rich table takes a millisecond a row."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
 from pvlab.display.text import printable, quantity
 from pvlab.model.parameters import QUANTITIES
 from pvlab.store.info import RunInfo
+
+if TYPE_CHECKING:
+    from pvlab.fitting.result import FitResult
 
 # The last of these are the first to go in a narrow terminal.
 _FIT_COLUMNS = (
@@ -23,13 +27,8 @@ def one_line(text: object) -> str:
     return text if text.isprintable() else printable(text).replace("\n", " ").replace("\t", " ")
 
 
-def curve_label(record: Mapping[str, Any]) -> str:
-    name = record["curve"]
-    return one_line(record["source"] if name is None else f"{record['source']} #{name}")
-
-
 class FitLines:
-    """Fit records as lines of a given width. With no width, nothing is cut short."""
+    """Fits as lines of a given width. With no width, nothing is cut short."""
 
     def __init__(self, width: int | None) -> None:
         room = (width or 120) - 2
@@ -44,17 +43,28 @@ class FitLines:
         return "Curve".ljust(self._label) + "".join(symbols)
 
     def line(self, record: Mapping[str, Any]) -> str:
+        estimates = {**record["parameters"], **record["key_points"]}
+        values = {name: (entry["value"],) for name, entry in estimates.items()}
+        return self._line(record["source"], record["curve"], values, bool(record["warnings"]))
+
+    def result_line(self, result: "FitResult") -> str:
+        values = {**result.parameters, **result.key_points}
+        return self._line(result.curve.source, result.curve.name, values, bool(result.warnings))
+
+    def _line(
+        self, source: str, name: str, estimates: Mapping[str, Sequence[float]], warned: bool
+    ) -> str:
         """A fit with warnings ends in "!"."""
-        label = curve_label(record)
-        label = _padded(_tail(label, self._label) if self._cut else label, self._label)
-        if record["status"] != "ok":
-            return label + "failed".rjust(_NUMBER_WIDTH)
-        estimates = {**record["parameters"], **(record["key_points"] or {})}
-        for name in self._names:
-            value = (estimates.get(name) or {}).get("value")
-            shown = "-" if value is None else quantity(value, QUANTITIES[name].unit)
-            label += f" {shown}".rjust(_NUMBER_WIDTH)
-        return f"{label} !" if record["warnings"] else label
+        label = one_line(f"{source} #{name}" if name else source)
+        line = _padded(_tail(label, self._label) if self._cut else label, self._label)
+        if not estimates:
+            return line + "failed".rjust(_NUMBER_WIDTH)
+        for column in self._names:
+            value = estimates.get(column, (None,))[0]
+            known = value is not None and not math.isnan(value)
+            shown = quantity(value, QUANTITIES[column].unit) if known else "-"
+            line += f" {shown}".rjust(_NUMBER_WIDTH)
+        return f"{line} !" if warned else line
 
 
 def run_lines(runs: Sequence[RunInfo], width: int | None) -> Iterator[str]:

@@ -26,7 +26,7 @@ class OpenSweep:
     """A sweep as its entries build it up."""
 
     def __init__(self, fields: Mapping[str, Any], started: datetime) -> None:
-        Sweep.from_dict(fields)
+        Sweep.from_dict(fields)  # Raises on a malformed one.
         self.fields = {**fields, "finished": False}
         self._started = started
         self._rows: list[list[float | None]] = []
@@ -115,7 +115,7 @@ class _Transcript:
         if kind in _SWEEP_CHANGES and self._sweep:
             self._sweep.apply(kind, content)
         elif kind == "sweep":
-            self.close_sweep()
+            self.close_sweep(superseded=True)
             self._sweep = OpenSweep(content, self.info.started)
         elif kind == "conditions":
             *readings, thermometers = content
@@ -137,7 +137,9 @@ class _Transcript:
         if kind in ("point", "conditions", "tracking"):
             self.latest = max(self.latest, content[0] or 0.0)
 
-    def close_sweep(self) -> None:
+    def close_sweep(self, *, superseded: bool = False) -> None:
         sweep, self._sweep = self._sweep, None
-        if sweep:
+        if sweep and superseded and sweep.fields.get("provisional"):
+            self._writer.probes.append(sweep.settled()[1])
+        elif sweep:
             self._writer.add_sweep(*sweep.settled())

@@ -233,9 +233,11 @@ def no_runs(store: Path) -> str:
 
 def is_run_file(path: Path) -> bool:
     """Whether `open_run` should have this file: it is HDF5 or a journal, by name or content."""
-    if path.suffix.lower() in (RUN_SUFFIX, ".hdf5"):
-        return True
     try:
+        if not path.is_file():  # A pipe can be read only once.
+            return False
+        if path.suffix.lower() in (RUN_SUFFIX, ".hdf5"):
+            return True
         with path.open("rb") as file:
             return file.read(32).startswith((_HDF5_SIGNATURE, _JOURNAL_SIGNATURE))
     except OSError:

@@ -72,7 +72,7 @@ class Journal:
         with self._mutex:
             sweep = replace(sweep, name=sweep.name or str(self._sweeps))
             self._sweep = OpenSweep(sweep.to_dict(), self.info.started)
-            self._sweeps += 1
+            self._sweeps += not sweep.provisional
             self._append("sweep", self._sweep.fields)
             return sweep.name
 

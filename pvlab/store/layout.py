@@ -34,4 +34,5 @@ TABLES = {
     "points": ("current", "voltage"),
     "conditions": ("temperature_c", "time"),
     "tracking": ("current", "time"),
+    "probes": ("current", "voltage"),
 }

@@ -23,7 +23,7 @@ from pvlab.store.entries import transcribe
 from pvlab.store.guarded import Vector, entry_of, json_object, member, reading, text_attribute
 from pvlab.store.info import Record, RunInfo, Setup
 from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS, TABLES
-from pvlab.store.sweep import Columns, Sweep, to_curve
+from pvlab.store.sweep import CURVE_COLUMNS, Columns, Sweep, to_curve
 from pvlab.store.writer import RunWriter
 
 _BLOCK_LINES = 1000
@@ -74,11 +74,16 @@ class Run:
     def curves(self, start: int = 0, stop: int | None = None) -> Iterator[Curve]:
         """The sweeps as curves: oriented, corrected, and without their flagged points."""
         with reading(self.path):
-            for sweep, points in self.sweeps(start, stop):
+            for sweep, points in self.sweeps(start, stop, for_curves=True):
                 yield to_curve(sweep, points, self.info.id)
 
-    def sweeps(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Sweep, Columns]]:
-        """Each sweep with its points as they were read. A column that is all unknown is absent."""
+    def sweeps(
+        self, start: int = 0, stop: int | None = None, *, for_curves: bool = False
+    ) -> Iterator[tuple[Sweep, Columns]]:
+        """Each sweep with its points as they were read. A column that is all unknown is absent.
+
+        `for_curves` reads only the columns that `to_curve` needs.
+        """
         with reading(self.path):
             stop = self.info.sweeps if stop is None else min(stop, self.info.sweeps)
             names = self._columns("points")
@@ -86,11 +91,22 @@ class Run:
                 offsets = self._offsets("sweeps", "offsets", start, min(stop, start + _BLOCK_LINES))
                 count = max(1, int(np.searchsorted(offsets, offsets[0] + _BLOCK_POINTS)) - 1)
                 first, last = int(offsets[0]), int(offsets[count])
-                block = {name: self._vector("points", name).read(first, last) for name in names}
+                sweeps = list(map(Sweep.from_dict, self._lines("sweeps", start, start + count)))
+                drifting = any(sweep.drift_photocurrent is not None for sweep in sweeps)
+                block = {
+                    name: self._vector("points", name).read(first, last)
+                    for name in names
+                    if not for_curves
+                    or name in CURVE_COLUMNS
+                    or (drifting and name == "irradiance")
+                }
                 bounds = pairwise((offsets[: count + 1] - first).tolist())
-                records = self._lines("sweeps", start, start + count)
-                for record, (low, high) in zip(records, bounds, strict=True):
-                    yield Sweep.from_dict(record), {k: v[low:high] for k, v in block.items()}
+                if not names and last:
+                    raise ValueError("its points are missing")
+                if not names:
+                    block = _empty("voltage", "current")
+                for sweep, (low, high) in zip(sweeps, bounds, strict=True):
+                    yield sweep, {k: v[low:high] for k, v in block.items()}
                 start += count
 
     def conditions(self, at_most: int | None = None) -> Columns:
@@ -104,11 +120,11 @@ class Run:
         """The tracking log, in the columns of a sweep's points."""
         return self._table("tracking", at_most)
 
-    def log(self, table: Literal["conditions", "tracking"]) -> Iterator[Columns]:
+    def log(self, table: Literal["conditions", "tracking", "probes"]) -> Iterator[Columns]:
         """A whole log, a block of rows at a time."""
         with reading(self.path):
             vectors = self._labelled(table)
-            rows = vectors["time"].length
+            rows = max((vector.length for vector in vectors.values()), default=0)
             for start in range(0, rows, _BLOCK_ROWS):
                 stop = min(rows, start + _BLOCK_ROWS)
                 yield {name: vector.read(start, stop) for name, vector in vectors.items()}
@@ -129,8 +145,11 @@ class Run:
     def verify(self) -> None:
         """Read everything, so that every checksum is tested."""
         with reading(self.path):
-            deque(chain([self.setup], self.curves(), self.fits(), self.records()), maxlen=0)
-            for table in ("conditions", "tracking"):
+            deque(
+                chain([self.setup], self.sweeps(), self.curves(), self.fits(), self.records()),
+                maxlen=0,
+            )
+            for table in ("conditions", "tracking", "probes"):
                 deque(self.log(table), maxlen=0)
 
     def copy_to(self, target: RawIOBase) -> None:
@@ -149,6 +168,8 @@ class Run:
 
     def _columns(self, table: str) -> list[str]:
         known = CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS
+        if table not in list(self._entry):
+            return []
         present = {*member(self._entry, table, self.path), *TABLES[table]}
         names = [name for name in known if name in present]
         thermometers = (name for name in present if name.startswith("thermometer_"))
@@ -168,6 +189,8 @@ class Run:
     def _table(self, table: str, at_most: int | None) -> Columns:
         with reading(self.path):
             vectors = self._labelled(table)
+            if not vectors:
+                return _empty(*(CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS))
             rows = vectors["time"].length
             step = max(1, -(-rows // at_most)) if at_most else 1
             return {name: vector.read(0, rows, step) for name, vector in vectors.items()}
@@ -191,3 +214,7 @@ class Run:
             count = self._vector(group, "json_offsets").length - 1
             for start in range(0, count, _BLOCK_LINES):
                 yield from self._lines(group, start, min(count, start + _BLOCK_LINES))
+
+
+def _empty(*names: str) -> Columns:
+    return {name: np.empty(0, POINT_COLUMNS[name].dtype) for name in names}

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlab.errors import Notice
-from pvlab.model.curve import Array, Curve, Kind
+from pvlab.model.curve import Array, Curve, Kind, Mask
 from pvlab.records import jsonable
 
 Columns = dict[str, NDArray[Any]]
@@ -30,6 +30,7 @@ class Flag(IntFlag):
 
 
 LEFT_OUT = 0xFF
+CURVE_COLUMNS = ("voltage", "current", "flags", "sigma_v", "sigma_i", "weight")
 
 
 class Point(NamedTuple):
@@ -54,6 +55,8 @@ class Sweep:
     Attributes:
         name: Its label. By default, its position in the run.
         finished: False where the sweep was cut short.
+        provisional: Readings taken to plan a sweep. Once another sweep begins, they count as
+            no sweep, and are kept among the run's probes.
         temperature_c, irradiance: By default, the mean of the readings beside the points.
         voltage_sign, current_sign: What turns the readings to the generator convention.
         sigma_v, sigma_i: The noise of the points that have none of their own.
@@ -68,6 +71,7 @@ class Sweep:
     device: str | None = None
     time: datetime | None = None
     finished: bool = True
+    provisional: bool = False
     cells: int = 1
     temperature_c: float | None = None
     irradiance: float | None = None
@@ -147,9 +151,7 @@ def to_curve(sweep: Sweep, points: Columns, source: str) -> Curve:
         shortfall = np.nan_to_num(1 - points["irradiance"] / sweep.irradiance, posinf=0, neginf=0)
         added = sweep.drift_photocurrent * shortfall
         voltage, current = voltage - sweep.drift_resistance * added, current + added
-    usable = np.isfinite(voltage) & np.isfinite(current)
-    if "flags" in points:
-        usable &= points["flags"] & LEFT_OUT == 0
+    usable = _usable(voltage, current, points.get("flags"))
     warnings = sweep.warnings if sweep.finished else (*sweep.warnings, _CUT_SHORT)
     weights = points["weight"][usable] if "weight" in points else None
     return Curve(
@@ -179,13 +181,21 @@ def to_curve(sweep: Sweep, points: Columns, source: str) -> Curve:
 _CUT_SHORT = Notice("sweep-incomplete", "The sweep was cut short, so the curve is partial.")
 
 
-def _noise(own: Array | None, usable: NDArray[Any], shared: float | None) -> float | Array | None:
+def _usable(voltage: Array, current: Array, flags: NDArray[Any] | None) -> Mask | slice:
+    """Most sweeps are sound throughout, and one product shows it more quickly than a mask."""
+    if math.isfinite(np.vdot(voltage, current)) and (flags is None or not np.count_nonzero(flags)):
+        return slice(None)
+    usable = np.isfinite(voltage) & np.isfinite(current)
+    return usable if flags is None else usable & (flags & LEFT_OUT == 0)
+
+
+def _noise(own: Array | None, usable: Mask | slice, shared: float | None) -> float | Array | None:
     if own is None:
         return shared
-    own = own[usable]
-    unknown = np.isnan(own)
-    if unknown.all():
+    own = np.asarray(own[usable])
+    if len(own) and math.isfinite(np.vdot(own, own)):
+        return own
+    known = np.isfinite(own)
+    if not known.any():
         return shared
-    if not unknown.any():
-        return np.asarray(own)
-    return np.where(unknown, np.median(own[~unknown]) if shared is None else shared, own)
+    return np.where(known, own, np.median(own[known]) if shared is None else shared)

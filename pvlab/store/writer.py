@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -38,6 +39,7 @@ class RunWriter:
         self.points = _Table(entry, "points", POINT_COLUMNS)
         self.conditions = _Table(entry, "conditions", CONDITION_COLUMNS)
         self.tracking = _Table(entry, "tracking", POINT_COLUMNS)
+        self.probes = _Table(entry, "probes", POINT_COLUMNS)
         self._sweeps = _Lines(entry.create_group("sweeps"))
         self.fits = _Lines(entry.create_group("fits"))
         self.records = _Lines(entry.create_group("records"))
@@ -63,7 +65,7 @@ class RunWriter:
 
     def close(self, info: RunInfo, setup: Setup) -> RunInfo:
         """Write what describes the run. Returns `info` with the counts filled in."""
-        tables = (self.points, self.tracking, self.conditions)
+        tables = (self.points, self.tracking, self.conditions, self.probes)
         for part in (*tables, self._sweeps, self.fits, self.records, self._offsets):
             part.flush()
         measured = self.points.rows + self.tracking.rows
@@ -80,7 +82,8 @@ class RunWriter:
         for name, record in (("run", summary), ("setup", asdict(setup))):
             text = _text(json.dumps(jsonable(record), indent=1)).reshape(1)
             self._entry.create_dataset(name, data=text, compression="gzip", fletcher32=True)
-        _label(self._entry, default=next((t.name for t in tables if t.rows), "points"))
+        if plotted := [table.name for table in tables if table.rows]:
+            _label(self._entry, default=plotted[0])
         self._file.close()
         return info
 
@@ -201,30 +204,36 @@ class _Series:
 
 
 class _Table:
-    """Columns of one length. A column appears when it first holds something."""
+    """Columns of one length. A table or a column appears when it first holds something."""
 
     def __init__(self, entry: h5py.Group, name: str, columns: Mapping[str, Column]) -> None:
         self.name, self.rows = name, 0
-        self._group, self._columns = entry.create_group(name), columns
-        signal, axis = TABLES[name]
-        _label(self._group, NX_class="NXdata", signal=signal, axes=axis)
-        self._series = {key: _Series(self._group, key, columns[key]) for key in (signal, axis)}
+        self._entry, self._columns = entry, columns
+        self._series: dict[str, _Series] = {}
         self._thermometers: dict[str, str] = {}
+
+    @cached_property
+    def _group(self) -> h5py.Group:
+        group = self._entry.create_group(self.name)
+        signal, axis = TABLES[self.name]
+        _label(group, NX_class="NXdata", signal=signal, axes=axis)
+        return group
 
     def thermometer(self, label: str) -> str:
         """The column of a named thermometer. A user's name is no safe name for a dataset."""
         return self._thermometers.setdefault(label, f"thermometer_{len(self._thermometers) + 1}")
 
     def append(self, columns: Columns) -> None:
-        for name, values in columns.items():
+        count = len(next(iter(columns.values())))
+        for name, values in columns.items() if count else ():
             if name not in self._series:
-                if np.isnan(values).all():
+                if name not in (*TABLES[self.name], "voltage") and np.isnan(values).all():
                     continue
                 column = self._columns.get(name, POINT_COLUMNS["temperature_c"])
                 self._series[name] = _Series(self._group, name, column)
             self._series[name].pad(self.rows)
             self._series[name].append(values)
-        self.rows += len(next(iter(columns.values())))
+        self.rows += count
 
     def flush(self) -> None:
         for series in self._series.values():

@@ -122,6 +122,26 @@ def test_an_exception_ends_the_run_with_its_points(tmp_path, error, status):
         assert [notice.code for notice in next(run.curves()).warnings] == ["sweep-incomplete"]
 
 
+def test_readings_that_planned_a_sweep_are_kept_but_are_no_sweep_of_their_own(tmp_path):
+    with Store(tmp_path).start("sweep") as journal:
+        journal.begin_sweep(Sweep(provisional=True))
+        journal.add_point(Point(0, 0.1, 1.0))
+        measure(journal, cell())
+        journal.begin_sweep(Sweep(provisional=True))
+        journal.add_point(Point(99, 0.2, 1.0))
+    with open_run(journal.info.path) as run:
+        assert [(curve.name, len(curve)) for curve in run.curves()] == [("0", 40), ("1", 1)]
+        assert next(run.log("probes"))["voltage"].tolist() == [0.1]
+
+
+def test_a_run_that_ends_before_its_first_reading_opens(tmp_path):
+    with Store(tmp_path).start("sweep") as journal:
+        journal.begin_sweep(Sweep())
+    with open_run(journal.info.path) as run:
+        assert [len(curve) for curve in run.curves()] == [0]
+        assert len(run.conditions()["time"]) == len(run.tracking()["voltage"]) == 0
+
+
 def test_a_finished_run_takes_no_more(tmp_path):
     with Store(tmp_path).start("log") as journal:
         journal.finish("aborted", "Enough.")
