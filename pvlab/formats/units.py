@@ -54,6 +54,8 @@ _NAMED = (
     ("ev", Unit("eV", "energy")),
 )
 _CYRILLIC = str.maketrans("ВАмкс", "VAmkc")
+# "U_V" is a voltage in volts, not a microvolt.
+_PARTED_PREFIX = re.compile(r"[fpnuk][\s_.(]", re.IGNORECASE)
 _DECORATION = re.compile(r"\bvs\b.*|[ _]?[dD][cC]$|[\s^*{}$·⋅∙•._\\Â()]")
 
 
@@ -64,6 +66,8 @@ def parse_unit(text: str) -> Unit | None:
         return None
     plain = unicodedata.normalize("NFKC", text).replace("мк", "u").replace("Вт", "W")
     plain = plain.translate(_CYRILLIC).replace("μ", "u").replace("−", "-").replace("\ufffd", "?")
+    if _PARTED_PREFIX.match(plain):
+        return None
     plain = _DECORATION.sub("", plain)
     for spellings, unit in _NAMED:
         if re.fullmatch(spellings, plain.lower()):

@@ -41,14 +41,17 @@ def orient(voltage: Array, current: Array, expected: Kind | None = None) -> Orie
     order = np.argsort(voltage, kind="stable")
     volts, amperes = voltage[order], current[order]
     noise = scatter(amperes)
-    amperes = _without_spikes(amperes)
+    amperes = without_spikes(amperes)
     largest, span = float(np.abs(amperes).max()), float(np.ptp(amperes))
-    if span < 0.1 * largest and span <= 8 * noise:
+    trend = float(np.dot(volts - volts.mean(), amperes - amperes.mean()))
+    # A nearly level current is a photocurrent, whose slope may be only noise or drift.
+    drifting = volts[-1] > -volts[0] and trend * amperes[0] > 0
+    if span < 0.3 * largest and (drifting or span <= 8 * noise):
         if largest < _OFFSET_CURRENT:
             return Orientation("dark", 1, 1, certain=False)
         return Orientation("light", 1, 1 if amperes[0] > 0 else -1, certain=False)
 
-    falling = -1 if np.dot(volts - volts.mean(), amperes - amperes.mean()) > 0 else 1
+    falling = -1 if trend > 0 else 1
     amperes = falling * amperes
     at_zero = _current_at_zero(volts, amperes)
     turn = 1 if at_zero >= 0 else -1
@@ -70,7 +73,7 @@ def scatter(current: Array) -> float:
     return float(np.partition(bends, quartile)[quartile]) / 0.78
 
 
-def _without_spikes(current: Array) -> Array:
+def without_spikes(current: Array) -> Array:
     """A running median of three, which leaves a monotone curve as it is."""
     before, here, after = current[:-2], current[1:-1], current[2:]
     smooth = current.copy()

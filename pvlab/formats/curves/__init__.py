@@ -19,19 +19,20 @@ from pvlab.formats.curves.columns import (
     guessed_pairs,
     named_pairs,
 )
+from pvlab.formats.curves.compliance import drop_clipped
 from pvlab.formats.curves.conditions import add_conditions, header_of
 from pvlab.formats.curves.exported import exported_curves
 from pvlab.formats.curves.naming import direction, names_of, numbered
 from pvlab.formats.curves.scales import settle_units
 from pvlab.formats.curves.signs import apply_signs, check_given_sign
 from pvlab.formats.curves.stated import check_stated
-from pvlab.formats.curves.sweep import Sweep, drop_plateaus, sweeps_of
+from pvlab.formats.curves.sweep import Sweep, sweeps_of
 from pvlab.formats.settings import SIGNS, ReadSettings
 from pvlab.formats.tables import Column, Table, contents, is_summary, naming, tables_in
 from pvlab.formats.units import Unit
 from pvlab.model.curve import Curve
 
-_ISC_VOC = re.compile(r"\b([ij]sc|suns)[-_ ]?voc\b", re.IGNORECASE)
+_ISC_VOC = re.compile(r"\b([ij]sc[-_]?|suns[-_ ]?)voc\b", re.IGNORECASE)
 _PER_AREA = Notice(
     "per-area",
     "The file gives current density and no area, so the curve is that of 1 cm². "
@@ -129,11 +130,10 @@ def _refuse_isc_voc(table: Table) -> None:
         is_mode = {"mode", "type", "measurement", "method", "test", "title"} & set(fact.label.words)
         said = fact.text if is_mode else "" if fact.text else fact.label.text
         if match := _ISC_VOC.search(said):
-            if " " not in match[0] or "suns" in match[0].lower():
-                raise InputError(
-                    f"the header says that this is {match[0]} data, in which the light "
-                    f"varies, not an I-V curve. To read it as one even so, give --columns."
-                )
+            raise InputError(
+                f"the header says that this is {match[0]} data, in which the light varies, not an "
+                f"I-V curve. To read it as one even so, give --columns."
+            )
 
 
 def _sweeps(table: Table, pairs: Sequence[Pair], settings: ReadSettings, path: Path) -> list[Sweep]:
@@ -145,8 +145,7 @@ def _sweeps(table: Table, pairs: Sequence[Pair], settings: ReadSettings, path: P
         sweep.voltage_unit = given.get("voltage") or _own_unit(sweep.pair.voltage, "voltage")
         sweep.current_unit = given.get("current") or _own_unit(sweep.pair.current, "current")
     apply_signs(sweeps, settings.sign)
-    for sweep in sweeps:
-        drop_plateaus(sweep)
+    drop_clipped(sweeps)
     add_conditions(sweeps, path)
     return sweeps
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 
 from pvlab.errors import InputError, Notice
-from pvlab.formats.curves.shapes import is_counter, is_stepped, level_share, ratio
+from pvlab.formats.curves.shapes import in_line, is_counter, is_stepped, level_share, ratio
 from pvlab.formats.tables import Column, Table
 
 CURRENTS = ("current", "current_density")
@@ -27,8 +27,7 @@ _FOREIGN |= {"std", "stdev", "stddev", "sd", "sigma", "dev", "deviation", "err",
 _FOREIGN |= {"uncertainty", "unc", "residual", "diff", "difference", "delta", "log", "ln", "offset"}
 _FOREIGN |= {"range", "limit", "compliance", "shifted", "step", "norm", "normalized", "normalised"}
 _FOREIGN |= {"thermocouple", "rtd", "min", "max", "start", "stop", "saturation"}
-_DIRECTIONS = {"forward", "reverse", "for", "rev", "fwd", "fw", "bw", "dark", "light"}
-_LEAST_LEVEL_SHARE = 0.15
+_FOREIGN_RANK = -3
 _MOST_GUESSED = 12
 
 
@@ -44,14 +43,13 @@ class Pair:
 
 def named_pairs(table: Table) -> list[Pair]:
     """The pairs of a table that names both its voltages and its currents."""
-    voltages = _best([c for c in table.find("voltage") if _varies(c)], prefer_measured=True)
-    every_current = [c for c in table.find(*CURRENTS) if c.count >= FEWEST_POINTS]
-    currents = _best(every_current, prefer_measured=False)
+    voltages = _named(table, "voltage")
+    currents = _best([c for c in table.find(*CURRENTS) if c.count >= FEWEST_POINTS], False)
     if not voltages or not currents:
         return []
     twins = _twins(currents)
-    currents = _without_means(list(twins))
-    if len(voltages) < len(currents) < len(every := _best(table.find("voltage"), False)) + 1:
+    currents = _without_means(list(twins)) if len(voltages) < len(twins) else list(twins)
+    if len(voltages) < len(currents) == len(every := _best(table.find("voltage"), False)):
         voltages = every
     pairs = [Pair(v, i, twins[i]) for v, i in _match(voltages, currents)]
     used = {pair.voltage for pair in pairs}
@@ -59,28 +57,27 @@ def named_pairs(table: Table) -> list[Pair]:
     rivals += [c for c in table.find("voltage", *CURRENTS) if _is_correction(c, pairs)]
     if rivals:
         return _doubting(pairs, "ambiguous-columns", f"passed over {_listed(rivals)}")
-    if all(_rank(column, False) == -3 for pair in pairs for column in (pair.current,)) or any(
-        _rank(voltage, False) == -3 for voltage in used
-    ):
+    if min(_rank(column, False) for column in (*used, *currents)) == _FOREIGN_RANK:
         return _doubting(pairs, "ambiguous-columns", "the names suggest something else")
     return pairs
 
 
 def guessed_pairs(table: Table) -> list[Pair]:
     """The pairs that have a diode's shape, where one name or both are missing."""
+    if table.find("capacitance", "capacitance_density"):
+        return []
     longest = max(column.count for column in table.columns)
     unknown = [
         column
         for column in table.columns
         if column.quantity in (None, "i_sc", "j_sc")
         and column.count > longest / 10
-        and not column.label.is_identifier
-        and _rank(column, False) > -3
+        and not (column.label.is_identifier or column.label.odd_unit)
+        and _rank(column, False) > _FOREIGN_RANK
         and _varies(column)
         and not is_counter(column.values)
     ]
-    voltages = _best([c for c in table.find("voltage") if _varies(c)], prefer_measured=True)
-    currents = _best([c for c in table.find(*CURRENTS) if _varies(c)], prefer_measured=False)
+    voltages, currents = _named(table, "voltage"), _named(table, *CURRENTS)
     unnamed = [column for column in unknown if column.quantity is None]
     if voltages:
         pairs = _currents_for(voltages, unknown)
@@ -151,13 +148,18 @@ def _doubting(pairs: Sequence[Pair], code: str, reason: str) -> list[Pair]:
     ]
 
 
+def _named(table: Table, *quantities: str) -> list[Column]:
+    varying = [column for column in table.find(*quantities) if _varies(column)]
+    return _best(varying, prefer_measured="voltage" in quantities)
+
+
 def _varies(column: Column) -> bool:
-    return column.count >= FEWEST_POINTS and np.nanmin(column.values) < np.nanmax(column.values)
+    return column.count >= FEWEST_POINTS and _span(column) > 0
 
 
 def _rank(column: Column, prefer_measured: bool) -> int:
     words = set(column.label.words)
-    for rank, marks in ((-3, _FOREIGN), (-2, _DERIVED), (-1, _COMMANDED)):
+    for rank, marks in ((_FOREIGN_RANK, _FOREIGN), (-2, _DERIVED), (-1, _COMMANDED)):
         if words & marks and not (rank == -1 and words & _MEASURED):
             return rank
     return int(prefer_measured and bool(words & _MEASURED))
@@ -174,6 +176,8 @@ def _best(columns: Sequence[Column], prefer_measured: bool) -> list[Column]:
         ranks |= {c: 0 for c in letters if set(c.label.words) & _FOREIGN == {"g"}}
     top = max(ranks.values(), default=0)
     best = [column for column in columns if ranks[column] == top]
+    if prefer_measured:
+        best = [c for c in best if not c.label.by_unit] or best
     # "Current (counts)" gives way to "Current (mA)".
     return [c for c in best if c.unit or not c.label.odd_unit] or best
 
@@ -193,16 +197,21 @@ def _is_correction(column: Column, pairs: Sequence[Pair]) -> bool:
 
 def _twins(currents: Sequence[Column]) -> dict[Column, Column | None]:
     """Each distinct current, with its density if the table has both."""
+    negated = {
+        later
+        for place, later in enumerate(currents)
+        for earlier in currents[max(place - 3, 0) : place]
+        if later.values.any() and np.array_equal(earlier.values, -later.values)
+    }
+    currents = [column for column in currents if column not in negated]
     if len({(c.quantity, c.unit) for c in currents}) == 1:
-        pairs = zip(currents, currents[1:], strict=False)
-        negated = {b for a, b in pairs if np.array_equal(a.values, -b.values) and a.values.any()}
-        return dict.fromkeys(c for c in currents if c not in negated)
+        return dict.fromkeys(currents)
     twins: dict[Column, Column | None] = {}
     # The column with a unit leads, and of two the current, which needs no area.
     for column in sorted(currents, key=lambda c: (c.unit is None, c.quantity != "current")):
         others = [c for c in twins if (c.quantity, c.unit) != (column.quantity, column.unit)]
         others.sort(key=lambda c: (twins[c] is not None, abs(c.number - column.number)))
-        first = next((c for c in others[:4] if _same(column, c) or _same(c, column)), None)
+        first = next((c for c in others[:4] if _same(column, c)), None)
         if first is None:
             twins[column] = None
         elif _digits(column) > 2 * _digits(first) and column.unit:
@@ -222,10 +231,9 @@ def _without_means(currents: list[Column]) -> list[Column]:
     if len(currents) < 3:
         return currents
     mean = np.mean([column.values for column in currents[:-1]], axis=0)
-    factor = ratio(mean, currents[-1].values)
     spread = np.nanmax(np.abs(currents[0].values - mean), initial=0.0)
     miss = np.nanmax(np.abs(currents[-1].values - mean), initial=0.0)
-    return currents[:-1] if factor and miss < 0.02 * spread else currents
+    return currents[:-1] if miss < 0.002 * spread else currents
 
 
 def _match(voltages: Sequence[Column], currents: Sequence[Column]) -> list[tuple[Column, Column]]:
@@ -244,8 +252,7 @@ def _match(voltages: Sequence[Column], currents: Sequence[Column]) -> list[tuple
 
 
 def _likeness(voltage: Column, current: Column) -> float:
-    share = level_share(voltage.values, current.values)
-    return share if share >= _LEAST_LEVEL_SHARE else 0.0
+    return level_share(voltage.values, current.values)
 
 
 def _currents_for(voltages: Sequence[Column], candidates: Sequence[Column]) -> list[Pair]:
@@ -263,48 +270,58 @@ def _currents_for(voltages: Sequence[Column], candidates: Sequence[Column]) -> l
 
 
 def _anonymous_pairs(columns: Sequence[Column]) -> list[Pair]:
-    """Of two columns, the current is the one that stays level for longer."""
+    """Pairs side by side, or else one voltage and whatever looks like its currents."""
     if len(columns) > 2 and len(columns) % 2 == 0:
-        side_by_side = [_anonymous_pairs(columns[n : n + 2]) for n in range(0, len(columns), 2)]
-        if all(side_by_side) and all(
-            0.3 < _span(found[0].voltage) / _span(side_by_side[0][0].voltage) < 3
-            and _likeness(found[0].voltage, found[0].current)
-            > 1.3 * _likeness(found[0].current, found[0].voltage)
-            and not _likeness(side_by_side[0][0].voltage, found[0].voltage) > 0.4
-            for found in side_by_side
-        ):
-            return [found[0] for found in side_by_side]
-
-    def merit(pair: tuple[Column, Column]) -> float:
-        voltage, current = pair
-        bonus = 1.3 if voltage.number < current.number else 1.0
-        bonus *= 1.3 if is_stepped(voltage.values) else 1.0
-        # A clock runs in step with the voltage, but never goes below zero or back.
-        clock = bool(np.all(np.diff(voltage.values) > 0) and voltage.values[0] >= 0)
-        rival = any(voltage in each and _in_line(*each) for each in lines)
-        return bonus * _likeness(voltage, current) * (0.5 if clock and rival else 1.0)
-
-    lines = list(combinations(columns[:_MOST_GUESSED], 2))
-    best = max(permutations(columns[:_MOST_GUESSED], 2), key=merit, default=None)
-    if best is None or not merit(best):
+        found = [_likeliest(columns[n : n + 2]) for n in range(0, len(columns), 2)]
+        pairs = [pair for pair in found if pair]
+        if len(pairs) == len(found) and all(_sweeps_alike(pairs[0], pair) for pair in pairs[1:]):
+            return pairs
+    best = _likeliest(columns[:_MOST_GUESSED])
+    if best is None:
         return []
-    voltage = best[0]
-    # Of two that both rise from zero, such as a clock and a voltage, take the nearer the current.
-    alike = [c for c in columns[:_MOST_GUESSED] if c is voltage or _in_line(voltage, c)]
-    voltage = max(
-        alike,
-        key=lambda c: (merit((c, best[1])) > 0.9 * merit(best), -abs(c.number - best[1].number)),
+    voltage = best.voltage
+    level = [c for c in columns if _likeness(voltage, c) > _likeness(c, voltage) and c != voltage]
+    return _currents_for([voltage], level if best.current in level else [best.current])
+
+
+def _likeliest(columns: Sequence[Column]) -> Pair | None:
+    """The current is the column that stays level for longer, and more often comes second."""
+
+    def merit(pair: Pair) -> float:
+        voltage, current = pair.voltage, pair.current
+        likeness = _likeness(voltage, current) * (1.3 if voltage.number < current.number else 1.0)
+        if likeness and _is_clock(voltage, columns):
+            return likeness / 3
+        return likeness * (1.3 if is_stepped(voltage.values) else 1.0)
+
+    best = max((Pair(*two) for two in permutations(columns, 2)), key=merit, default=None)
+    return best if best and merit(best) else None
+
+
+def _is_clock(column: Column, others: Sequence[Column]) -> bool:
+    """A clock only goes forward, in step with a voltage that is smaller or goes another way."""
+    if not np.all(np.diff(column.values) > 0):
+        return False
+    return column.values[0] >= 0 and any(
+        other != column
+        and in_line(column.values, other.values)
+        and (
+            other.values[0] < 0
+            or other.values[0] > other.values[-1]
+            or _span(other) < _span(column)
+        )
+        for other in others
     )
-    others = [c for c in columns if c not in alike]
-    level = [c for c in others if c is best[1] or _likeness(voltage, c) > _likeness(c, voltage)]
-    return _currents_for([voltage], level)
+
+
+def _sweeps_alike(first: Pair, other: Pair) -> bool:
+    """Whether the other pair has a voltage of its own, and not just two more currents."""
+    return (
+        other.voltage.number - other.current.number == first.voltage.number - first.current.number
+        and 0.3 < _span(other.voltage) / _span(first.voltage) < 3
+        and (is_stepped(other.voltage.values) or not is_stepped(first.voltage.values))
+    )
 
 
 def _span(column: Column) -> float:
     return float(np.nanmax(column.values) - np.nanmin(column.values))
-
-
-def _in_line(one: Column, other: Column) -> bool:
-    """Whether one is nearly a linear function of the other."""
-    kept = np.isfinite(one.values) & np.isfinite(other.values)
-    return kept.sum() > 2 and abs(np.corrcoef(one.values[kept], other.values[kept])[0, 1]) > 0.995

@@ -102,19 +102,17 @@ def _sources(
     facts = [(_as_condition(fact.label), fact) for fact in table.facts if fact.numbers]
     facts = [(label, fact) for label, fact in facts if label.quantity == quantity]
     for label, fact in sorted(facts, key=lambda each: -_rank(each[0])):
-        low, high = min(fact.numbers), max(fact.numbers)
-        # Several values are one for each curve, or the same for all, or a start and an end.
-        if _rank(label) < 0:
-            continue
-        if quantity != "temperature" or len(fact.numbers) > 2:
-            if own := values_for(fact, sweeps):
-                yield label, own
-        if low == high:
-            yield label, dict.fromkeys(map(id, sweeps), low)
-        elif quantity != "area" and high - low < (5 if quantity == "temperature" else 0.05 * high):
-            yield label, dict.fromkeys(map(id, sweeps), sum(fact.numbers) / len(fact.numbers))
-        elif own := values_for(fact, sweeps):
-            yield label, own
+        if _rank(label) >= 0:
+            yield label, _spread(fact, quantity, sweeps)
+
+
+def _spread(fact: Fact, quantity: str, sweeps: Sequence[Sweep]) -> dict[int, float]:
+    """Several values are one for each sweep, the same for all, or a start and an end."""
+    if own := values_for(fact, sweeps):
+        return own
+    low, high = min(fact.numbers), max(fact.numbers)
+    tolerance = {"temperature": 5.0, "irradiance": 0.05 * high}.get(quantity, 0.0)
+    return dict.fromkeys(map(id, sweeps), (low + high) / 2) if high - low <= tolerance else {}
 
 
 def _in_name(quantity: str, sweep: Sweep) -> Iterator[tuple[Label, float]]:
@@ -167,7 +165,7 @@ def _rank(label: Label) -> int:
 def _converter(
     quantity: str, label: Label, path: Path, values: dict[int, float]
 ) -> Callable[[Sweep, float], float | None]:
-    """From a value as written to the curve's unit; None for one that is unset or says too little."""
+    """From a value as written to the curve's unit. None if it is unset, or says too little."""
     unit = label.unit
     largest = max((value for value in values.values() if math.isfinite(value)), default=0.0)
 

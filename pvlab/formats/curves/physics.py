@@ -5,10 +5,12 @@ from collections.abc import Container
 import numpy as np
 
 from pvlab.formats.curves.scales import AMPERES, DENSITIES, USUAL_DENSITY, typed
+from pvlab.formats.curves.shapes import in_line
 from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.tables import Column
 from pvlab.model.constants import STANDARD_IRRADIANCE
-from pvlab.model.orientation import scatter
+from pvlab.model.curve import Array
+from pvlab.model.orientation import scatter, without_spikes
 
 # Potentiostats write 0.001 cm² where nobody has entered an area.
 _UNSET_AREA = 0.001
@@ -22,27 +24,46 @@ _MOST_VOLTS = 2000.0
 def check_shape(sweep: Sweep) -> None:
     """The current of a cell or a module only falls as the voltage rises."""
     order = np.argsort(sweep.voltage, kind="stable")
-    voltage, current = sweep.voltage[order], sweep.current[order]
-    height = float(np.ptp(current))
-    rise = current - np.minimum.accumulate(current)
-    if rise.max() > 0.15 * max(height, 0.3 * np.abs(current).max()):
-        # Where the curve is steep, noise in the voltage shuffles the points.
-        earlier = np.searchsorted(voltage, voltage - 0.03 * np.ptp(voltage)) - 1
-        rise = np.where(earlier < 0, 0.0, current - np.minimum.accumulate(current)[earlier])
-        if (rise > 0.15 * height).sum() > max(1, len(rise) // 20):
-            sweep.warn(
-                "irregular-curve",
-                "The current does not fall steadily with voltage, as in one sweep of a working "
-                "device. Check --columns, and that the file is an I-V sweep with signed currents.",
-            )
-            return
-    if current[0] < 0 and current.max() <= 0 and voltage[0] < 0 < voltage[-1]:
-        if -current[0] > 5 * (scatter(current) - current.max()):
-            sweep.warn(
-                "unsigned-current",
-                "The current has one sign on both sides of 0 V, as if only its size was written. "
-                "Choose a signed column with --columns, or restore the sign.",
-            )
+    voltage, current = sweep.voltage[order], without_spikes(sweep.current[order])
+    if np.ptp(voltage) < 0.1 * np.abs(voltage).max():
+        sweep.warn(
+            "no-sweep",
+            f"The voltage stays between {voltage[0]:.4g} and {voltage[-1]:.4g}, so this is a log "
+            f"or a failed sweep rather than an I-V curve. If it is one, check --columns.",
+        )
+    elif _rises(voltage, current):
+        sweep.warn(
+            "irregular-curve",
+            "The current does not fall steadily with voltage, as in one sweep of a working "
+            "device. Check --columns, and that the file is an I-V sweep with signed currents.",
+        )
+    elif _is_unsigned(sweep.current[order]):
+        sweep.warn(
+            "unsigned-current",
+            "The current has one sign on both sides of its least value, as if only its size was "
+            "written. Choose a signed column with --columns, or restore the sign.",
+        )
+
+
+def _rises(voltage: Array, current: Array) -> bool:
+    lowest = np.minimum.accumulate(current)
+    threshold = 0.15 * max(np.ptp(current), 0.3 * np.abs(current).max())
+    if (current - lowest).max() <= threshold:
+        return False
+    # Where the curve is steep, noise in the voltage shuffles the points.
+    earlier = np.searchsorted(voltage, voltage - 0.03 * np.ptp(voltage)) - 1
+    risen = (earlier >= 0) & (current - lowest[earlier] > threshold)
+    return bool(risen.sum() > len(risen) // 20)
+
+
+def _is_unsigned(current: Array) -> bool:
+    """Whether the current comes close to zero within the sweep, and goes back the way it came."""
+    if current.min() < 0 < current.max():
+        return False
+    size = np.abs(current)
+    least = int(size.argmin())
+    ends = min(size[0], size[-1])
+    return 0 < least < len(size) - 1 and bool(ends > 3 * size[least] + 6 * scatter(current))
 
 
 def check_size(sweep: Sweep, *, given: Container[str]) -> None:
@@ -132,7 +153,7 @@ def check_light(sweep: Sweep, column: Column) -> None:
     """A sweep is taken under steady light. In an Isc-Voc table the light is what varies."""
     light = column.values[sweep.rows]
     low, high = np.fmin.reduce(light), np.fmax.reduce(light)
-    if high - low > 0.1 * high > 0 and (sweep.kind == "light" or high > 10 * low > 0):
+    if high - low > 0.1 * high > 0 and (sweep.kind == "light" or in_line(light, sweep.current)):
         sweep.warn(
             "unsteady-light",
             f"In {column} the light varies from {low:.4g} to {high:.4g} during the sweep, so "

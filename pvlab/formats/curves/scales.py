@@ -39,9 +39,9 @@ def _use_twin(sweep: Sweep) -> None:
     twin, unit = sweep.pair.twin, sweep.current_unit
     if twin is None or twin.unit is None or unit is None or twin.unit.quantity == unit.quantity:
         return
-    factor = ratio(twin.values[sweep.rows] * twin.unit.scale, sweep.current * unit.scale)
-    if not factor:
+    if not (factor := ratio(twin.values, sweep.pair.current.values)):
         return
+    factor *= unit.scale / twin.unit.scale
     area = abs(factor if unit.quantity == "current" else 1 / factor)
     stated = sweep.conditions.setdefault("area_cm2", float(f"{area:.5g}"))
     if abs(stated / area - 1) > 0.05:
@@ -145,10 +145,10 @@ def _dark_unit(sweep: Sweep, largest: float, candidates: Sequence[Unit]) -> Unit
         return DENSITIES[0]
     # A density beside it is most likely in mA/cm², and no cell takes 2 A/cm².
     area, twin = sweep.conditions.get("area_cm2"), sweep.pair.twin
-    factor = ratio(twin.values, sweep.pair.current.values) if twin and area else None
-    for unit in AMPERES if factor and area else ():
-        if math.isclose(abs(factor or 0) * unit.scale, area * DENSITIES[0].scale, rel_tol=0.05):
-            return unit
+    if area and twin and (factor := ratio(twin.values, sweep.pair.current.values)):
+        for unit in AMPERES:
+            if math.isclose(abs(factor) * unit.scale, area * DENSITIES[0].scale, rel_tol=0.05):
+                return unit
     most = min(_LARGEST_AMPERES, 2 * (area or math.inf))
     return next((unit for unit in AMPERES if largest * unit.scale <= most), AMPERES[-1])
 

@@ -8,6 +8,8 @@ from pvlab.model.curve import Array
 
 _BINS = 24
 _FEWEST_POINTS = 5
+# A current is level while it stays within this share of its range.
+_LEVEL = 0.03
 
 
 def both_finite(x: Array, y: Array) -> tuple[Array, Array]:
@@ -44,9 +46,16 @@ def level_share(x: Array, y: Array) -> float:
     height = height if height[-1] > height[0] else 1 - height
     if (np.maximum.accumulate(height) - height).max() > 0.15 or abs(height - along).max() < 0.05:
         return 0.0
-    starts = np.linspace(0.0, 0.92, 47)
+    starts = np.linspace(0.0, 1 - _LEVEL, 100)
     height = np.maximum.accumulate(height) + 1e-9 * along
-    return float((np.interp(starts + 0.08, height, along) - np.interp(starts, height, along)).max())
+    widths = np.interp(starts + _LEVEL, height, along) - np.interp(starts, height, along)
+    return float(widths.max()) if widths.max() > 2 * _LEVEL else 0.0
+
+
+def in_line(x: Array, y: Array) -> bool:
+    """Whether one is nearly a linear function of the other."""
+    x, y = both_finite(x, y)
+    return len(x) > 2 and bool(abs(np.corrcoef(x, y)[0, 1]) > 0.995)
 
 
 def ratio(x: Array, y: Array) -> float | None:
@@ -55,7 +64,10 @@ def ratio(x: Array, y: Array) -> float | None:
     if len(x) < 3 or not x.any() or not y.any():
         return None
     factor = float(np.dot(x, y) / np.dot(x, x))
-    return factor if np.abs(y - factor * x).max() <= 0.002 * np.abs(y).max() + _step(y) else None
+    miss = np.abs(y - factor * x).max() - 0.002 * np.abs(y).max()
+    if miss > 0.04 * np.abs(y).max():
+        return None
+    return factor if miss <= 0 or miss <= _step(y) + abs(factor) * _step(x) else None
 
 
 def _step(values: Array) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvlab.formats.curves.columns import FEWEST_POINTS, Pair
 from pvlab.formats.tables import Column, Table
 from pvlab.model.curve import Array
+from pvlab.model.orientation import without_spikes
 
 Rows = NDArray[np.intp]
 
@@ -55,18 +56,29 @@ def _key(column: Column, pair: Pair) -> tuple[Rows, list[str]] | None:
             filled = np.where(codes != index[""], np.arange(len(codes)), 0)
             codes = codes[np.maximum.accumulate(filled)]
         names = list(index)
-        return (codes, names) if 1 < len(names) <= len(codes) / FEWEST_POINTS else None
+        return (codes, names) if _parts_curves(codes, pair.voltage.values, 0.1) else None
     if column.quantity not in _LEVEL_GAPS or column.count < len(column.values):
         return None
     levels, codes = np.unique(column.si, return_inverse=True)
     if not 1 < len(levels) <= min(len(codes) / 5, 100):
         return None
-    whole = np.ptp(np.nan_to_num(pair.voltage.values))
-    spans = (np.ptp(np.nan_to_num(pair.voltage.values[codes == n])) for n in range(len(levels)))
-    if np.diff(levels).min() < _LEVEL_GAPS[column.quantity] or min(spans) < whole / 2:
+    if np.diff(levels).min() < _LEVEL_GAPS[column.quantity]:
+        return None
+    if not _parts_curves(codes, pair.voltage.values, 0.7):
         return None
     symbol = column.unit.symbol if column.unit else ""
     return codes, [f"{value:g} {symbol}".strip() for value in np.unique(column.values)]
+
+
+def _parts_curves(codes: Rows, voltage: Array, share: float) -> bool:
+    """Whether most groups span this share of the voltages, as a point's number would not."""
+    count = int(codes.max()) + 1
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    np.fmin.at(low, codes, voltage)
+    np.fmax.at(high, codes, voltage)
+    spans = (high - low)[np.bincount(codes, minlength=count) >= FEWEST_POINTS]
+    whole = high.max() - low.min()
+    return len(spans) > max(1, count / 2) and bool(np.quantile(spans, 0.6) > share * whole)
 
 
 def split_sweeps(voltage: Array, current: Array) -> list[Rows]:
@@ -75,36 +87,53 @@ def split_sweeps(voltage: Array, current: Array) -> list[Rows]:
     Points in no order are one sweep. A stray row, far from the curve beside it, is in none.
     """
     everything = [np.arange(len(voltage))]
-    span = float(np.ptp(voltage))
-    if len(voltage) < 2 * _SHORTEST_SWEEP or _runs_one_way(voltage, _TURN * span):
+    if len(voltage) < 2 * _SHORTEST_SWEEP or _runs_one_way(voltage) or _is_shuffled(voltage):
         return everything
-    leaps = np.flatnonzero(np.abs(np.diff(voltage)) > _LEAP * span) + 1
+    smooth = without_spikes(voltage)
+    spikes = np.abs(voltage - smooth) > _TURN * np.ptp(smooth)
+    path = np.where(spikes, smooth, voltage)
+    span = float(np.ptp(path))
     cuts = [0]
-    for start, stop in pairwise([0, *leaps.tolist(), len(voltage)]):
-        cuts += [start + turn for turn in _turns(voltage[start:stop], _TURN * span)] + [stop]
-    pieces = [np.arange(start, stop) for start, stop in pairwise(cuts)]
-    if np.median([len(piece) for piece in pieces]) < _SHORTEST_SWEEP and len(pieces) > 5:
-        return everything
-    sweeps: list[list[Rows]] = []
-    waiting: list[Rows] = []
-    for piece in pieces:
+    for start, stop in pairwise([0, *_leaps(path, _LEAP * span), len(path)]):
+        cuts += [start + turn for turn in _turns(path[start:stop], _TURN * span)] + [stop]
+    sweeps: list[Rows] = []
+    strays: list[list[Rows]] = [[]]
+    for start, stop in pairwise(cuts):
+        piece = np.arange(start, stop)
+        piece, glitches = piece[~spikes[piece]], piece[spikes[piece]]
         if len(piece) < _SHORTEST_SWEEP or np.ptp(voltage[piece]) < 0.02 * span:
-            waiting.append(piece)
-        elif sweeps and not any(_overlap(voltage[piece], voltage[part]) for part in sweeps[-1]):
-            sweeps[-1] += [*waiting, piece]
-            waiting = []
+            strays[-1].append(piece)
+        elif sweeps and not _overlap(voltage[piece], voltage[sweeps[-1]]):
+            sweeps[-1] = np.concatenate((sweeps[-1], piece))
         else:
-            sweeps.append([*_on_curve(waiting, piece, voltage, current), piece])
-            waiting = []
+            strays += [[]] if sweeps else []
+            sweeps.append(piece)
+        strays[-1].append(glitches)
     if not sweeps:
         return everything
-    sweeps[-1] += _on_curve(waiting, np.concatenate(sweeps[-1]), voltage, current)
-    return [np.concatenate(parts) for parts in sweeps]
+    return [
+        np.sort(np.concatenate((sweep, _on_curve(own, sweep, voltage, current))))
+        for sweep, own in zip(sweeps, strays, strict=True)
+    ]
 
 
-def _runs_one_way(voltage: Array, threshold: float) -> bool:
+def _leaps(voltage: Array, threshold: float) -> list[int]:
+    """The index after each long step that has much shorter ones beside it."""
+    steps = np.abs(np.diff(voltage))
+    padded = np.concatenate((steps[1:2], steps, steps[-2:-1]))
+    lone = steps > 4 * np.maximum(padded[:-2], padded[2:])
+    return [int(index) + 1 for index in np.flatnonzero((steps > threshold) & lone)]
+
+
+def _is_shuffled(voltage: Array) -> bool:
+    steps = np.diff(voltage)
+    long = steps[np.abs(steps) > 0.1 * np.ptp(voltage)]
+    return len(long) > 0.3 * len(steps) and bool(np.mean(long[1:] * long[:-1] < 0) > 0.5)
+
+
+def _runs_one_way(voltage: Array) -> bool:
     rising = voltage if voltage[-1] > voltage[0] else -voltage
-    return bool((np.maximum.accumulate(rising) - rising).max() <= threshold)
+    return bool((np.maximum.accumulate(rising) - rising).max() <= _TURN * np.ptp(voltage))
 
 
 def _turns(voltage: Array, threshold: float) -> Iterator[int]:
@@ -130,12 +159,16 @@ def _overlap(one: Array, other: Array) -> bool:
     return bool(shared > _OVERLAP * min(np.ptp(one), np.ptp(other)))
 
 
-def _on_curve(strays: Sequence[Rows], sweep: Rows, voltage: Array, current: Array) -> list[Rows]:
-    """Those of the stray rows that lie on the sweep or carry it on."""
-    if not strays:
-        return []
+def _on_curve(strays: Sequence[Rows], sweep: Rows, voltage: Array, current: Array) -> Rows:
+    """Those of the stray rows that lie between their neighbours on the sweep, or carry it on."""
     rows = np.concatenate(strays)
     order = sweep[np.argsort(voltage[sweep])]
-    miss = current[rows] - np.interp(voltage[rows], voltage[order], current[order])
-    near = np.abs(miss) <= 0.1 * np.abs(current[sweep]).max()
-    return [rows[near]]
+    trend = 1.0 if current[order[-1]] > current[order[0]] else -1.0
+    margin = 0.1 * np.abs(current[sweep]).max()
+    rising = np.concatenate(([-np.inf], trend * current[order], [np.inf]))
+    slack = 0.02 * np.ptp(voltage[sweep])
+    below = rising[np.searchsorted(voltage[order], voltage[rows] - slack)]
+    above = rising[np.searchsorted(voltage[order], voltage[rows] + slack) + 1]
+    level = trend * current[rows]
+    far = np.abs(voltage[rows] - voltage[sweep].mean()) > 2 * np.ptp(voltage[sweep])
+    return rows[(level >= below - margin) & (level <= above + margin) & ~far]

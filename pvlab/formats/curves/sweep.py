@@ -1,4 +1,4 @@
-"""A sweep on its way from a table to a curve, and the points that must be left out of it."""
+"""A sweep on its way from a table to a curve."""
 
 import re
 from collections.abc import Iterator
@@ -56,78 +56,49 @@ class Sweep:
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code, message))
 
-    def keep(self, kept: Mask) -> None:
-        self.rows, self.voltage, self.current = (
-            self.rows[kept],
-            self.voltage[kept],
-            self.current[kept],
-        )
+    def leave_out_clipped(self, clipped: Mask) -> None:
+        count, kept = int(clipped.sum()), ~clipped
+        if count and len(kept) - count >= FEWEST_POINTS:
+            self.rows = self.rows[kept]
+            self.voltage, self.current = self.voltage[kept], self.current[kept]
+            self.warn("compliance", f"Left out {_rows(count)} with the current held at a limit.")
 
 
 def sweeps_of(table: Table, pair: Pair) -> Iterator[Sweep]:
     """The sweeps in a pair of columns, without the rows that hold no reading."""
     voltage, current = pair.voltage.values, pair.current.values
     readable = _is_reading(voltage) & _is_reading(current)
-    # A blank where the other column runs on is no loss; text or an overflow is.
-    lost = ~readable & (np.isfinite(voltage) | np.isfinite(current))
+    overflowed = np.fmax(np.abs(voltage), np.abs(current)) >= _OVERFLOW
+    # A column that ends before the other has lost nothing; a gap within it has.
+    half_filled = ~readable & (np.isfinite(voltage) | np.isfinite(current))
     clipped = _flagged(table)
-    for label, group in labelled_rows(table, pair):
-        rows = _without_padding(group[readable[group]], voltage, current)
+    groups = [
+        (label, group, _without_padding(group[readable[group]], voltage, current))
+        for label, group in labelled_rows(table, pair)
+    ]
+    shared = [*table.warnings, *pair.warnings]
+    if short := [label for label, _, rows in groups if 0 < len(rows) < FEWEST_POINTS]:
+        more = f" and {len(short) - 1} more" if short[1:] else ""
+        message = f"Left out curve {short[0]}{more}, with fewer than {FEWEST_POINTS} readings."
+        shared.append(Notice("short-curves", message))
+    for label, group, rows in groups:
         if len(rows) < FEWEST_POINTS:
             continue
-        within = group[: np.searchsorted(group, rows[-1]) + 1]
-        missing = int(lost[within[within > rows[0]]].sum())
-        missing += int(_overflows(voltage, current, np.setdiff1d(group, within[within > rows[0]])))
+        inside = (group > rows[0]) & (group < rows[-1])
+        missing = int((overflowed[group] | (half_filled[group] & inside)).sum())
         pieces = split_sweeps(voltage[rows], current[rows])
         strays = len(rows) - sum(map(len, pieces))
         for piece in pieces:
             own = rows[piece]
-            warnings = [*table.warnings, *pair.warnings]
-            sweep = Sweep(table, pair, own, voltage[own], current[own], label, warnings)
+            sweep = Sweep(table, pair, own, voltage[own], current[own], label, [*shared])
             if missing:
                 sweep.warn("missing-readings", f"Left out {_rows(missing)} with no valid reading.")
             if strays:
                 sweep.warn("stray-rows", f"Left out {_rows(strays)} that belonged to no sweep.")
-            if clipped is not None and FEWEST_POINTS <= (~clipped[own]).sum() < len(own):
-                _leave_out_clipped(sweep, clipped[own])
+            if clipped is not None:
+                sweep.leave_out_clipped(clipped[own])
             if np.ptp(sweep.voltage) > 0:
                 yield sweep
-
-
-def drop_plateaus(sweep: Sweep) -> None:
-    """Leave out the points at which the source held the current at its limit.
-
-    The sweep must be in the generator convention. A limit is level to a few parts in 10,000 and
-    begins abruptly, which tells it from the roll-over of a cold or badly contacted cell.
-    """
-    voltage, current = sweep.voltage, sweep.current
-    limit, height = current.min(), np.ptp(current)
-    tolerance = 1.5e-3 * abs(limit) + 1e-5 * height
-    level = current <= limit + tolerance
-    if not 2 <= level.sum() <= len(level) - FEWEST_POINTS or limit > 0.02 * height:
-        return
-    begins, width = voltage[level].min(), np.ptp(voltage[level])
-    before = np.flatnonzero(voltage < begins)
-    if width < 0.004 * np.ptp(voltage) or not len(before) or (~level & (voltage > begins)).any():
-        return
-    # The last point before the limit may be just under it, so look one further back.
-    corner = before[np.argsort(voltage[before])[-2:][0]]
-    slope = (current[corner] - limit) / (begins - voltage[corner])
-    if slope * width < 10 * np.ptp(current[level]) or current[corner] - limit < 5 * tolerance:
-        return
-    if abs(limit) < 0.02 * height:
-        # A tracer that cannot sink current reads zero past Voc. The first zero marks the end.
-        level &= voltage > begins
-    else:
-        level |= (np.abs(current + limit) <= tolerance) & (voltage < 0) & (sweep.kind == "dark")
-    if (~level).sum() >= FEWEST_POINTS:
-        _leave_out_clipped(sweep, level)
-
-
-def _leave_out_clipped(sweep: Sweep, clipped: Mask) -> None:
-    sweep.keep(~clipped)
-    count = int(clipped.sum())
-    sweep.warn("compliance", f"Left out {_rows(count)} where the current was held at a limit.")
 
 
 def _rows(count: int) -> str:
@@ -136,10 +107,6 @@ def _rows(count: int) -> str:
 
 def _is_reading(values: Array) -> Mask:
     return (np.abs(values) < _OVERFLOW) & ~np.isin(values, _NO_DATA)
-
-
-def _overflows(voltage: Array, current: Array, rows: Rows) -> int:
-    return int((np.fmax(np.abs(voltage[rows]), np.abs(current[rows])) >= _OVERFLOW).sum())
 
 
 def _without_padding(rows: Rows, voltage: Array, current: Array) -> Rows:

@@ -60,6 +60,11 @@ def is_summary(table: Table) -> bool:
     return len(quantities & KEY_POINTS) > 1 and not table.find("voltage")
 
 
+def _describes_others(table: Table) -> bool:
+    """A summary, or one row of settings under their names."""
+    return len(table) == 1 or is_summary(table)
+
+
 def contents(path: Path) -> bytes:
     with path.open("rb") as file:
         # A pipe has no size, so the limit also bounds the read.
@@ -98,7 +103,7 @@ def _workbook_tables(data: bytes, settings: ReadSettings) -> list[Table]:
         layout = {"format": "workbook", "sheet": name}
         found, trailer = text_tables(lines, separator, settings.decimal_mark, layout)
         tables += _sharing_facts(found, trailer)
-        if all(map(is_summary, found)):
+        if all(map(_describes_others, found)):
             notes += [*trailer, *(fact for table in found for fact in _facts_of(table))]
     return [replace(table, facts=[*table.facts, *notes[:_SHARED_FACTS]]) for table in tables]
 
@@ -113,7 +118,7 @@ def _sharing_facts(tables: Sequence[Table], trailer: Sequence[Fact]) -> list[Tab
     for index, table in enumerate(tables):
         facts = list(table.facts)
         for neighbour in (*tables[max(index - 1, 0) : index], *tables[index + 1 : index + 2]):
-            if is_summary(neighbour):
+            if _describes_others(neighbour):
                 facts += _facts_of(neighbour)
         following = tables[index + 1].facts if index + 1 < len(tables) else trailer
         facts += [fact for fact in following if fact.label.quantity in KEY_POINTS]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from pvlab.errors import InputError
 from pvlab.formats import limits
@@ -23,6 +24,7 @@ from pvlab.formats.tables.labels import KEY_POINTS, parse_label
 # A line of a summary that stands right above the data, with no names between.
 _LONGEST_PREAMBLE = 4
 _LONGEST_INTERRUPTION = 5
+_OF_A_CURVE = KEY_POINTS | {"area", "temperature", "irradiance"}
 
 
 @dataclass
@@ -144,7 +146,7 @@ def _in_step(rows: Sequence[str], block: Block, separator: str) -> bool:
     """Whether the first column runs on from the block's last rows into those that follow."""
     values = _leading_numbers(rows, block, separator)
     joint = min(len(block.rows), 2)
-    steps = [after - before for before, after in zip(values, values[1:], strict=False)]
+    steps = [after - before for before, after in pairwise(values)]
     across = steps.pop(joint - 1)
     if math.isnan(across):
         return True
@@ -163,7 +165,7 @@ def _resumes(earlier: Block, later: Block, separator: str) -> bool:
     if not earlier.accepts(later.first) or len(earlier.rows) + len(later.rows) < 4:
         return False
     news = [line for line in between if line not in earlier.above[-_LONGEST_INTERRUPTION:]]
-    if any(fact.label.quantity for fact in parse_facts(news, separator)):
+    if any(fact.label.quantity in _OF_A_CURVE for fact in parse_facts(news, separator)):
         return False
     if any(sum(bool(parse_label(c).quantity) for c in split(x, separator)) > 1 for x in news):
         return False
@@ -191,7 +193,7 @@ def _is_text(block: Block, separator: str) -> bool:
         return False
     if len(keys) < 3:
         names = split(block.above[-1], separator) if block.above else []
-        under_names = sum(parse_label(name).quantity in KEY_POINTS for name in names) > 1
+        under_names = sum(parse_label(name).quantity in _OF_A_CURVE for name in names) > 1
         return not under_names or quantities != {None}
     if len(set(keys)) <= len(keys) / 2:
         return False

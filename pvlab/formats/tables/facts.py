@@ -13,7 +13,8 @@ from pvlab.formats.units import parse_unit
 _LINES = 400
 _LONGEST_LINE = 20_000
 _LEADING_NUMBER = re.compile(
-    rf"[\[(~≈ ]*([-+]?[0-9]{{1,3}}(?:,[0-9]{{3}})+\.[0-9]+|{PLAIN_NUMBER})(?![0-9]|[-/:.][0-9])[\])]?(.*)"
+    rf"[\[(~≈ ]*([-+]?[0-9]{{1,3}}(?:,[0-9]{{3}})+\.[0-9]+|{PLAIN_NUMBER})"
+    r"(?![0-9]|[-/:.][0-9])[\])]?(.*)"
 )
 _KEY_THEN_NUMBER = re.compile(rf"(.*?[^\s0-9.,+-]|.*?[\])²]|.*?m2) +({PLAIN_NUMBER}(?: .*|\D*))")
 _KEY_END = re.compile(r"(?<![0-9]):|:(?![0-9])|[=\t]|\? | {2,}")
@@ -32,16 +33,17 @@ def parse_facts(lines: Sequence[str], separator: str) -> list[Fact]:
     """A line with no value, such as a title, gives a fact with no text."""
     kept = lines if len(lines) <= 2 * _LINES else [*lines[:_LINES], *lines[-_LINES:]]
     facts = []
-    for line in kept:
-        if separator != SPACES:
-            line = "\t".join(split(line[:_LONGEST_LINE], separator))
-        line = line[:_LONGEST_LINE].strip().lstrip("#%!/*; \t")
-        if not any(character.isalpha() for character in line):
+    for whole in kept:
+        written = whole[:_LONGEST_LINE].strip().lstrip("#%!/*; \t")
+        if not any(character.isalpha() for character in written):
             continue
+        line = written if separator == SPACES else "\t".join(split(written, separator)).strip()
         measures = [fact for fact in _measures(line) if fact.label.quantity]
         key, value = [*_KEY_END.split(line, maxsplit=1), ""][:2]
-        text = " ".join(value.lstrip(":= \t").split())
-        facts += measures or [Fact(parse_label(key), text)]
+        if line[len(key) :].startswith((":", "=")) and written.startswith(key):
+            # After a colon, a comma is part of the text.
+            value = written[len(key) :].strip(':= \t,;"')
+        facts += measures or [Fact(parse_label(key), " ".join(value.lstrip(":= \t").split()))]
     return facts
 
 

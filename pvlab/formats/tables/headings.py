@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from pvlab.formats.tables.blocks import Block
 from pvlab.formats.tables.cells import NUMBER, SEPARATORS, SPACES, content, split
@@ -10,7 +11,7 @@ from pvlab.formats.tables.labels import parse_label
 from pvlab.formats.units import parse_unit
 
 _LOOK_BACK = 6
-_MARKER = re.compile(r"^\s*(?:(?:#+|%|//|!) *)?(?:(?:columns?|fields|format) *[:=] *)?", re.I)
+_MARKER = re.compile(r"^ *(?:(?:#+|%|//|!) *)?(?:(?:columns?|fields|format) *[:=] *)?", re.I)
 _DECLARED = re.compile(r"\W*(?:label|col|column|spalte)[ _#]*([0-9]{1,4}) ?[:=\t,;.-]\s*(.+)", re.I)
 _UNIT_ROW = re.compile(r"(y.)?units?(.label)?:?", re.IGNORECASE)
 _UNIT_OF = re.compile(r"\W*(voltage|current)[ _]units?\W+(\S+)\W*", re.IGNORECASE)
@@ -30,20 +31,26 @@ class Heading:
 
 def find_heading(block: Block, separator: str) -> Heading:
     above = block.above
-    start = max(len(above) - _LOOK_BACK, 0)
+    start, last = max(len(above) - _LOOK_BACK, 0), len(above) - 1
     rows = {n: _cells(above[n], block, separator) for n in range(start, len(above))}
-    last = len(above) - 1
     named = [n for n, row in rows.items() if _names_quantities(row, block, adjacent=n == last)]
+    nearest = rows.get(last, [])
+    names_all = _is_row_of_names(nearest) and all(nearest[column] for column in block.numeric)
+    if names_all and named and not _names_both(rows[named[-1]]):
+        # Words in a header further up do not outrank the row that stands on the numbers.
+        joined = all(_is_row_of_names(rows[n]) for n in range(named[-1] + 1, last))
+        named = named if joined else []
+    declared = _declared(above, block.width)
+    if sum(map(bool, declared)) > 1 and not (named and _names_both(rows[named[-1]])):
+        return Heading(declared, above)
     if not named:
-        unknown = rows.get(last, [])
-        if declared := _declared(above, block.width):
-            return Heading(declared, above)
-        if _is_row_of_names(unknown) and all(unknown[column] for column in block.numeric):
-            return Heading(_with_units(unknown, above, separator), above[:-1])
+        if names_all:
+            return Heading(_with_units(nearest, above, separator), above[:-1])
         return Heading([""] * block.width, above)
 
     top = bottom = named[-1]
-    if (_is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))) or (top - 1 in named and not _names_both(rows[top])):
+    names_above = _is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))
+    if names_above or (top - 1 in named and not _names_both(rows[top])):
         top -= 1
     while _is_row_of_names(rows.get(bottom + 1, [])):
         bottom += 1
@@ -55,12 +62,11 @@ def find_heading(block: Block, separator: str) -> Heading:
 
 def _cells(line: str, block: Block, separator: str) -> list[str]:
     """The line's cells over the block's columns, however it is parted; empty if it cannot be."""
-    line = _MARKER.sub("", line) if line.lstrip()[:1] in "#%/!CcFf" else line
+    line = _MARKER.sub("", line, count=1)
     filled = [c for c in range(block.width) if c in block.numeric or block.first[c : c + 1].strip()]
     own = split(line, separator) if separator != SPACES else []
-    if sum(map(bool, own)) > 1 and all(own[c] for c in block.numeric if c < len(own)):
-        if len(own) > max(block.numeric):
-            return _padded(own, block.width)
+    if sum(map(bool, own)) > 1 and all(own[column : column + 1] > [""] for column in block.numeric):
+        return _padded(own, block.width)
     others = [split(line, other) for other in SEPARATORS if other != SPACES]
     words = _words(line)
     for cells in (own, *others, re.split(r"\s{2,}", line.strip()), words, _phrases(words)):
@@ -98,25 +104,25 @@ def _phrases(words: Sequence[str]) -> list[str]:
     phrases: list[str] = []
     for word in words:
         last = parse_label(phrases[-1]) if phrases else None
-        its_unit = last is not None and parse_label(f"{last.text} {word}").unit is not None
-        if (
-            last is None
-            or last.unit
-            or (
-                last.quantity
-                and parse_label(word).quantity
-                and not (its_unit and (parse_unit(word) or not parse_label(word).unit))
-            )
-        ):
+        if last is None or last.unit or (last.quantity and _begins_name(last.text, word)):
             phrases.append(word)
         else:
             phrases[-1] += f" {word}"
     return phrases
 
 
+def _begins_name(before: str, word: str) -> bool:
+    """In "Voltage V" the V is a unit, and in "Current density" both words are one name."""
+    if parse_unit(word) and parse_label(f"{before} {word}").unit:
+        return False
+    return parse_label(word).quantity is not None
+
+
 def _names_quantities(row: Sequence[str], block: Block, *, adjacent: bool) -> bool:
     filled = [cell for cell in row if cell]
-    if not filled or (any(cell.endswith((":", "=")) for cell in filled[:1]) and not _names_both(row)):
+    if not filled or (
+        any(cell.endswith((":", "=")) for cell in filled[:1]) and not _names_both(row)
+    ):
         return False
     if any(re.search(r"[:=] *[-+]?[0-9]", cell) for cell in filled[:1]):
         return False
@@ -170,7 +176,7 @@ def _titles(line: str, block: Block, separator: str) -> list[str]:
         return []
     row = _padded(split(line, separator), block.width)
     places = [column for column, cell in enumerate(row) if cell]
-    gaps = {after - before for before, after in zip(places, places[1:], strict=False)}
+    gaps = {after - before for before, after in pairwise(places)}
     if not _is_row_of_names(row) or len(gaps) != 1 or places[-1] + max(gaps) < block.width - 1:
         return []
     for column in range(1, block.width):

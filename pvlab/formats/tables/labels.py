@@ -105,6 +105,7 @@ class Label:
         odd_unit: What stands in the place of a unit, but is none or does not suit the quantity.
         name: The text without its unit.
         words: The words of the name, less those that gave the quantity.
+        by_unit: Only the unit tells the quantity.
     """
 
     text: str = ""
@@ -113,6 +114,7 @@ class Label:
     odd_unit: str | None = None
     name: str = ""
     words: tuple[str, ...] = ()
+    by_unit: bool = False
 
     @property
     def is_identifier(self) -> bool:
@@ -132,14 +134,16 @@ def parse_label(text: str) -> Label:
         quantity = "temperature"
     if unit is not None and quantity is not None and not _suits(quantity, unit):
         if firm:
-            unit, odd_unit = None, unit.symbol
+            odd_unit = unit.symbol
+            unit = None
         else:
             quantity = None
+    by_unit = quantity is None and unit is not None
     if unit is not None:
         quantity = _BY_UNIT.get((quantity or "", unit.quantity), quantity or unit.quantity)
     elif quantity in (None, "current") and re.search(r"A.*cm", odd_unit or ""):
         quantity = "current_density"
-    return Label(text, quantity, unit, odd_unit, name, words)
+    return Label(text, quantity, unit, odd_unit, name, words, by_unit)
 
 
 def _suits(quantity: str, unit: Unit) -> bool:
@@ -193,7 +197,7 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
 
 def _meaning(name: str) -> tuple[str | None, bool, tuple[str, ...]]:
     """The quantity that a name gives, whether in so many words, and the words that are left."""
-    spaced = _CAMEL.sub(" ", name).lower()
+    spaced = _CAMEL.sub(" ", name.replace("|", " abs ")).lower()
     bare = "".join(c for c in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(c))
     words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)))
     words = _GLUED.sub(r"\1 \2", words)

@@ -81,7 +81,7 @@ def _table(
     columns = _with_inline_labels(_columns(block, heading, separator, mark))
     facts = parse_facts(heading.rest, separator)
     titles = [fact.label.text for fact in facts[-1:] if not fact.text]
-    found = {"line": block.line_number, "decimal": _MARK_NAMES[mark]}
+    found: dict[str, str | int] = {"line": block.line_number, "decimal": _MARK_NAMES[mark]}
     if "sheet" not in layout:
         found["separator"] = SEPARATORS[separator]
     facts += _facts_beside(columns)
@@ -230,7 +230,9 @@ def _with_inline_labels(columns: list[Column]) -> list[Column]:
 
 def _holds_units(column: Column) -> bool:
     """A column of "F" for false, or of "A" for a pixel, has a name of its own."""
-    return not column.label.text or bool(re.search("unit|einheit", column.label.text.lower()))
+    return not column.label.text or bool(
+        re.search("unit|function|einheit", column.label.text.lower())
+    )
 
 
 def _facts_beside(columns: Sequence[Column]) -> Iterator[Fact]:
@@ -241,7 +243,7 @@ def _facts_beside(columns: Sequence[Column]) -> Iterator[Fact]:
             continue
         if len(set(keys)) < 0.5 * sum(map(bool, keys)):
             continue
-        beside = [c for c in (*columns[index + 1 : index + 2], *columns[index - 1 : index])]
+        beside = (*columns[index + 1 : index + 2], *columns[index - 1 : index])
         values = next((c for c in beside if 0 < c.count <= sum(map(bool, keys))), None)
         if values is None:
             continue

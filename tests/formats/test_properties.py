@@ -1,0 +1,21 @@
+"""Seeded campaigns. `python -m benchmarks.reading_campaign` runs many more of the same."""
+
+import pytest
+
+from benchmarks.reading_campaign import check_dialect, check_mutation
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(start, start + 50) for start in range(0, 300, 50)], ids=str
+)
+def test_curves_in_random_dialects_read_back(tmp_path, seeds):
+    for seed in seeds:
+        check_dialect(seed, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(start, start + 100) for start in range(0, 500, 100)], ids=str
+)
+def test_mutated_bytes_give_curves_or_a_plain_refusal(tmp_path, seeds):
+    outcomes = {check_mutation(seed, tmp_path) for seed in seeds}
+    assert outcomes == {"read", "refused"}
