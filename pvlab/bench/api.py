@@ -1,0 +1,209 @@
+"""`sweep`, `log` and `track`. They print nothing, and prompt only through `ask`."""
+
+import math
+import os
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from pvlab.bench.conditions import Conditions, log_stability, wait_until_stable
+from pvlab.bench.events import Operator, Watcher
+from pvlab.bench.file import load_bench
+from pvlab.bench.request import SweepRequest, require_number, require_within_limits
+from pvlab.bench.series import Series
+from pvlab.bench.session import Session, opened
+from pvlab.bench.tracking import HOLDS, Tracker
+from pvlab.errors import FitError, InputError, Notice, suggest
+from pvlab.fitting.api import fit_many
+from pvlab.fitting.result import FitResult
+from pvlab.fitting.settings import FitSettings
+from pvlab.model.curve import Curve
+from pvlab.records import jsonable
+from pvlab.store.info import RunInfo
+from pvlab.store.run import open_run
+
+Place = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A finished run.
+
+    Attributes:
+        run: Its `id`, `path`, `status`, `points`, and a simulated device's `truth`.
+        warnings: On the run as a whole. Those on one curve are in its fit.
+        findings: The last "stabilisation", "budget", "hysteresis", "precision" and "tracking".
+    """
+
+    run: RunInfo
+    warnings: tuple[Notice, ...]
+    findings: Mapping[str, Mapping[str, Any]]
+    _latest: Sequence[FitResult] = field(default=(), repr=False)
+    _settings: FitSettings = field(default_factory=FitSettings, repr=False)
+
+    @property
+    def fit(self) -> FitResult:
+        """Of the last curve. Raises FitError if that could not be fitted."""
+        if not self._latest:
+            raise FitError(f"Run {self.run.id} is a {self.run.command}, and has no curve to fit.")
+        if failure := self._latest[-1].failure:
+            raise failure
+        return self._latest[-1]
+
+    @cached_property
+    def fits(self) -> list[FitResult]:
+        """Of every curve, failed ones too. A series is read back from the store for this."""
+        if len(self._latest) == self.run.sweeps:
+            return list(self._latest)
+        with open_run(self.run.path) as run:
+            return fit_many(run.curves(), **self._settings.to_dict())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `run` record, with the warnings and the findings."""
+        record: dict[str, Any] = jsonable(
+            {**self.run.to_dict(), "warnings": self.warnings, **self.findings}
+        )
+        return record
+
+
+def sweep(
+    bench: Place | None = None,
+    *,
+    store: Place = "runs",
+    overrides: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    from_v: float | None = None,
+    to_v: float | None = None,
+    direction: str | None = None,
+    dark: bool = False,
+    wait: bool = True,
+    buffered: bool = False,
+    device: str | Iterable[str] = (),
+    intensity: float | Iterable[float] = (),
+    repeat: int = 1,
+    every: float = 0.0,
+    correct_irradiance: bool = False,
+    precision: Mapping[str, float] | None = None,
+    watch: Watcher | None = None,
+    ask: Operator | None = None,
+    stop: threading.Event | None = None,
+    **fitting: Any,
+) -> Measurement:
+    """Stabilise, sweep, store and fit, as `pvlab sweep` does with the options of these names.
+
+    Args:
+        bench: A bench file or a shipped bench; by default PVLAB_BENCH, or else ./pvlab.toml.
+        overrides: Keys of the bench file, such as `{"simulation.seed": 3}`.
+        device, intensity: Several make a series, with a prompt between them.
+        precision: Parameter to percent: measure on until it is known that well.
+        watch: Called with each of `pvlab.bench.events`, in the measuring thread: keep it quick.
+        ask: Called with a request such as to swap the leads; it returns when that is done.
+        stop: Set it from any thread to stop as Ctrl-C does, with KeyboardInterrupt.
+        fitting: The arguments of `pvlab.fit`.
+
+    Raises:
+        InputError: The bench file or an argument is wrong. Nothing was measured.
+        PvlabError: The bench failed. The output is off, and the points taken are stored.
+    """
+    file, settings = load_bench(bench, overrides), FitSettings(**fitting)
+    request = SweepRequest(
+        points=points,
+        from_v=from_v,
+        to_v=to_v,
+        direction=direction,
+        dark=dark,
+        wait=wait,
+        buffered=buffered,
+        devices=[device] if isinstance(device, str) else list(device),
+        intensities=list(intensity) if isinstance(intensity, Iterable) else [intensity],
+        repeat=repeat,
+        every=every,
+        correct_irradiance=correct_irradiance,
+        precision=precision or {},
+    )
+    request.check(file.config, settings)
+    # A wrong --cells or --area must come out now, and not after hours of waiting.
+    settings.apply(Curve([], []))  # type: ignore[arg-type]
+    with opened(file, watch=watch, ask=ask, stop=stop) as session:
+        session.connect()
+        series = Series(session, request, settings)
+        with session.recording("sweep", store, asdict(request)):
+            series.run()
+    return _measurement(session, series.latest, settings)
+
+
+def log(
+    bench: Place | None = None,
+    *,
+    store: Place = "runs",
+    overrides: Mapping[str, Any] | None = None,
+    until_stable: bool = False,
+    duration: float | None = None,
+    watch: Watcher | None = None,
+    stop: threading.Event | None = None,
+) -> Measurement:
+    """Log temperature and irradiance: until stable, for `duration` seconds, or until stopped.
+
+    With `until_stable`, `duration` is the time-out. The other arguments are those of `sweep`.
+    """
+    file = load_bench(bench, overrides)
+    if duration is not None:
+        require_number("--duration", duration, above=0.0)
+    if not file.instruments.keys() & {"thermometer", "irradiance"}:
+        raise InputError(f"{file.name} has no [thermometer] or [irradiance] table to log.")
+    # Simulated time has no end that anyone could wait for.
+    endless = file.config.stabilise.timeout if file.in_process else math.inf
+    with opened(file, watch=watch, stop=stop) as session:
+        session.connect(source_needed=False)
+        with session.recording("log", store, {"until_stable": until_stable}):
+            conditions = Conditions(session)
+            if until_stable:
+                wait_until_stable(session, conditions, duration)
+            else:
+                log_stability(session, conditions, duration or endless, until_stable=False)
+            if session.simulation:
+                session.journal.set_truth(session.simulation.truth())
+    return _measurement(session)
+
+
+def track(
+    bench: Place | None = None,
+    *,
+    store: Place = "runs",
+    overrides: Mapping[str, Any] | None = None,
+    hold: str | float = "mpp",
+    duration: float = 300.0,
+    interval: float = 0.5,
+    wait: bool = True,
+    device: str | None = None,
+    watch: Watcher | None = None,
+    ask: Operator | None = None,
+    stop: threading.Event | None = None,
+) -> Measurement:
+    """Hold "mpp", "voc", "isc" or a voltage for `duration` seconds, with a reading each `interval`.
+
+    `findings["tracking"]` has what it settled to. The other arguments are those of `sweep`.
+    """
+    file = load_bench(bench, overrides)
+    if not isinstance(hold, str):
+        require_within_limits("--hold", hold, file.config)
+    elif hold not in HOLDS:
+        raise InputError(f"--hold takes a voltage or a name, not {hold!r}. {suggest(hold, HOLDS)}")
+    require_number("--duration", duration, above=0.0)
+    require_number("--interval", interval, above=0.0)
+    options = {"hold": hold, "duration": duration, "interval": interval}
+    with opened(file, watch=watch, ask=ask, stop=stop) as session:
+        session.connect()
+        tracker = Tracker(session)
+        with session.recording("track", store, options, device or file.config.device.name):
+            if wait:
+                wait_until_stable(session, tracker.conditions)
+            tracker.run(hold, duration, interval, file.config.device.area_cm2)
+    return _measurement(session)
+
+
+def _measurement(session: Session, *fits: Any) -> Measurement:
+    warnings = tuple(session.warnings.values())
+    return Measurement(session.journal.info, warnings, session.findings, *fits)

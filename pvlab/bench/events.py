@@ -1,0 +1,100 @@
+"""What a measurement tells those who watch it. A reading is on the disk before it is told."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from pvlab.errors import Notice
+
+if TYPE_CHECKING:
+    from pvlab.fitting.result import FitResult
+    from pvlab.model.curve import Curve
+    from pvlab.store.info import RunInfo
+
+
+@dataclass(frozen=True)
+class Started:
+    """The instruments have answered and the run is open."""
+
+    run: str
+    bench: str
+    instruments: Mapping[str, str]
+    simulated_time: bool
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What the bench is doing now, in a few words."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Logged:
+    """Temperature and irradiance, NaN where unknown. `time` is in seconds from the run's start."""
+
+    time: float
+    temperature_c: float
+    irradiance: float
+
+
+@dataclass(frozen=True)
+class Settling:
+    """The verdict on the readings so far. `waiting_for` is empty once they are stable."""
+
+    waiting_for: str
+    drift_k_per_min: float | None
+    final_temperature_c: float | None
+    time_left: float | None
+
+
+@dataclass(frozen=True)
+class SweepBegan:
+    """`curve` gives the points so far, from any thread. `points` is how many are planned."""
+
+    name: str
+    direction: str
+    points: int
+    curve: Callable[[], "Curve"]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A swept or tracked point, in the generator convention."""
+
+    time: float
+    voltage: float
+    current: float
+    flags: int
+
+
+@dataclass(frozen=True)
+class Fitted:
+    result: "FitResult"
+
+
+@dataclass(frozen=True)
+class Found:
+    """A stored finding: its kind is "stabilisation", "budget", "hysteresis" and so on."""
+
+    kind: str
+    content: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Warned:
+    notice: Notice
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The output is off and the run is closed, however it ended."""
+
+    run: "RunInfo"
+
+
+Event = (
+    Started | Stage | Logged | Settling | SweepBegan | Measured | Fitted | Found | Warned | Finished
+)
+Watcher = Callable[[Event], object]
+Operator = Callable[[str], object]

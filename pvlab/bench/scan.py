@@ -1,0 +1,135 @@
+"""One scan of a surveyed curve: each point taken, stored and told, and then the whole judged."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from pvlab.bench import checks, events
+from pvlab.bench.checks import Taken
+from pvlab.bench.conditions import Conditions
+from pvlab.bench.drive import OperatingPoint, ignore, sign
+from pvlab.bench.plan import Half
+from pvlab.bench.request import SweepRequest
+from pvlab.bench.survey import Leg, Survey
+from pvlab.errors import Notice
+from pvlab.store.sweep import Flag, Sweep
+
+
+class Scan:
+    """The journal's open sweep. `taken` holds its points so far."""
+
+    def __init__(self, survey: Survey, conditions: Conditions, request: SweepRequest) -> None:
+        self.survey, self.drive, self.session = survey, survey.drive, survey.drive.session
+        self.taken: list[Taken] = []
+        self._conditions, self._request = conditions, request
+
+    def run(self, sweep: Sweep) -> None:
+        """Take the planned points. `sweep` says what is known of the device."""
+        assert sweep.direction is not None
+        count = self._request.count(self.session.config)
+        for leg in self.survey.legs(count, sweep.direction):
+            self._prebias(leg)
+            if not self.taken:
+                self._begin(sweep, count)
+            self.session.emit(events.Stage(f"Sweeping {sweep.direction}"))
+            if self._request.buffered:
+                self.drive.run_buffered(leg.set_points, partial(self._store, leg.half))
+            else:
+                for set_point in leg.set_points:
+                    self.take(leg.half, set_point)
+
+    def take(self, half: Half, set_point: float) -> None:
+        point = self.drive.measure(set_point)
+        if self.session.config.sweep.settle_percent:
+            point = self._settle(point)
+        if self._request.correct_irradiance:
+            self._conditions.read_irradiance()
+        self._store(half, point)
+
+    def conclude(self) -> list[Notice]:
+        """Turn the output off, and say what is doubtful."""
+        truth = self.session.truth()
+        notices = list(self._closure())
+        self.session.output_off()
+        self.session.journal.update_sweep(truth=truth)
+        last = self._conditions.read()
+        temperatures = [last.temperature_c, *(each.temperature_c for each in self.taken)]
+        irradiances = [last.irradiance, *(each.irradiance for each in self.taken)]
+        if self._request.correct_irradiance:
+            irradiances = []
+        else:
+            notices += checks.joint(self.survey, self.taken)
+        return [
+            *checks.flagged(self.taken),
+            *checks.coverage(self.survey, self.taken),
+            *checks.drift(self.session.config.stabilise, temperatures, irradiances),
+            *notices,
+        ]
+
+    def _begin(self, sweep: Sweep, count: int) -> None:
+        session, frame = self.session, self.drive.frame
+        self.drive.on_reading = ignore
+        self._conditions.read()
+        if session.simulation:
+            session.simulation.reset_truth()
+        details = {"orientation": "straight" if frame.orientation > 0 else "crossed"}
+        assumed = {"assumed": self._conditions.assumed_names()} if self._conditions.assumed else {}
+        name = session.journal.begin_sweep(
+            replace(
+                sweep,
+                kind="light" if self.survey.light.lit else "dark",
+                voltage_sign=frame.voltage,
+                current_sign=frame.current,
+                details={**details, **assumed},
+            )
+        )
+        session.emit(events.SweepBegan(name, str(sweep.direction), count, session.journal.curve))
+
+    def _prebias(self, leg: Leg) -> None:
+        rules = self.session.config.sweep
+        if self.taken or not rules.prebias_time:
+            return
+        self.session.emit(events.Stage("Pre-biasing"))
+        start = leg.set_points[0]
+        if rules.prebias is not None:
+            start = self.survey.set_point_at(rules.prebias)
+        self.drive.hold(start, rules.prebias_time)
+
+    def _settle(self, point: OperatingPoint) -> OperatingPoint:
+        rules = self.session.config.sweep
+        assert rules.settle_percent is not None
+        deadline = self.session.now() + rules.settle_timeout
+        while self.session.now() < deadline:
+            before, point = point, self.drive.hold(point.set_point, rules.settle_window)
+            size = max(self.survey.light.i_sc, abs(point.current))
+            if abs(point.current - before.current) <= rules.settle_percent / 100 * size:
+                return point
+        return point._replace(flags=point.flags | Flag.UNSETTLED)
+
+    def _store(self, half: Half, point: OperatingPoint) -> None:
+        sigma_v, sigma_i = self.survey.noise(half).at(point)
+        latest = self._conditions.latest
+        taken = Taken(point, half, sigma_v, sigma_i, latest.temperature_c, latest.irradiance)
+        self.session.journal.add_point(
+            self.drive.as_read(point)._replace(
+                sigma_v=sigma_v,
+                sigma_i=sigma_i,
+                temperature_c=latest.temperature_c,
+                irradiance=latest.irradiance,
+            )
+        )
+        self.taken.append(taken)
+        self.session.emit(events.Measured(point.time, point.voltage, point.current, point.flags))
+
+    def _closure(self) -> Iterator[Notice]:
+        """Take an early point again, unless the curve is expected to have moved."""
+        if self._request.correct_irradiance or self._request.direction == "both":
+            return
+        for first in self.taken:
+            side = sign(first.point.set_point)
+            if first.good and (side == self.drive.side or not self.drive.by_hand):
+                again = self.drive.measure(first.point.set_point)
+                if self.session.config.sweep.settle_percent:
+                    again = self._settle(again)
+                yield from checks.closure(self.survey, first, again)
+                return

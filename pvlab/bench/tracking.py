@@ -1,0 +1,198 @@
+"""Hold the maximum power point, Voc, Isc or a voltage, and say what it settled to."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from pvlab.bench import events
+from pvlab.bench.conditions import Conditions
+from pvlab.bench.drive import Drive, OperatingPoint, sign
+from pvlab.bench.errors import BenchError, WiringError
+from pvlab.bench.orient import look, orient
+from pvlab.bench.session import Session
+from pvlab.bench.stability import FEWEST_READINGS, trend
+from pvlab.bench.survey import Survey
+from pvlab.errors import Notice
+
+HOLDS = ("mpp", "voc", "isc")
+_DITHER = 0.005  # of Voc: it costs about 0.02 % of the power
+_LONGEST_STEP = 0.02  # of the curve's span of voltage
+_SETTLED_PERCENT_PER_MIN = 0.5
+_SUMMARY_SHARE = 0.2  # of the duration, at its end
+_SUMMARY_READINGS = 2000
+_SECONDS_BETWEEN_CROSSINGS = 60.0
+
+
+def watched(hold: str | float) -> str:
+    """What is left to settle while this is held."""
+    return {"mpp": "power", "voc": "voltage"}.get(str(hold), "current")
+
+
+class Tracker:
+    """Moves the set point a little after each reading, so it follows the light and the device."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.conditions = Conditions(session)
+        self._drive = Drive(session, self.conditions.refresh)
+        self._crossed_at = -math.inf
+        if self._drive.by_hand:
+            session.require_operator("Swapping the leads")
+
+    def run(self, hold: str | float, duration: float, interval: float, area: float | None) -> None:
+        session, drive = self._session, self._drive
+        self._survey = survey = self._find_curve(hold)
+        self._span = max(abs(half.voltage).max() for half in survey.halves)
+        # The light may rise far above what the survey saw.
+        drive.hold_ranges(drive.limits.voltage, drive.limits.current)
+        session.emit(events.Stage(f"Holding {hold if isinstance(hold, str) else f'{hold:g} V'}"))
+        if session.simulation:
+            session.simulation.reset_truth()
+        signs = {"voltage_sign": drive.frame.voltage, "current_sign": drive.frame.current}
+        session.journal.add_record("signs", signs)
+        self._interval, self._due = interval, session.now()
+        end = session.now() + duration
+        recent: deque[tuple[float, ...]] = deque(maxlen=_SUMMARY_READINGS)
+        for point in self._climb() if hold == "mpp" else self._regulate(hold):
+            latest = self.conditions.latest
+            row = drive.as_read(point)._replace(
+                temperature_c=latest.temperature_c,
+                irradiance=latest.irradiance,
+            )
+            session.journal.add_tracking(row)
+            session.emit(events.Measured(point.time, point.voltage, point.current, point.flags))
+            if not point.flags:
+                recent.append((point.time, point.voltage, point.current, latest.irradiance))
+            if session.now() >= end:
+                break
+        session.output_off()
+        if truth := session.truth():
+            session.journal.set_truth(truth)
+        self._summarise(hold, np.array(recent), duration, area)
+
+    def _find_curve(self, hold: str | float) -> Survey:
+        self._session.emit(events.Stage("Finding the curve"))
+        response, light = look(self._drive)
+        if isinstance(hold, str) and not light.lit:
+            raise WiringError(f"The device gives no current, so it has no {hold}. Check the lamp.")
+        orient(self._drive, response, light)
+        if isinstance(hold, str):
+            survey = Survey(self._drive, light)
+        else:
+            margin = max(0.02 * abs(hold), 0.01)
+            survey = Survey(self._drive, light, min(hold, 0.0) - margin, max(hold, 0.0) + margin)
+        survey.finish()
+        return survey
+
+    def _surveyed(self) -> tuple[Any, Any]:
+        halves = self._survey.halves
+        points = [half.at(half.spread(200)) for half in halves]
+        return np.concatenate([v for v, _ in points]), np.concatenate([i for _, i in points])
+
+    def _climb(self) -> Iterator[OperatingPoint]:
+        """Perturb and observe, in the order + - - +, which a steady drift cannot mislead."""
+        voltage, current = self._surveyed()
+        centre = self._survey.set_point_at(float(voltage[np.argmax(voltage * current)]))
+        while True:
+            dither = _DITHER * self._span * self._volts_per_volt(centre)
+            high, low = (self._same_side(centre, centre + s * dither) for s in (1, -1))
+            rise, points = 0.0, []
+            for set_point, weight in ((high, 1), (low, -1), (low, -1), (high, 1)):
+                points.append(point := self._take(set_point))
+                rise += weight * point.voltage * point.current
+                yield point
+            if not math.isnan(rise):
+                centre = self._moved(centre, sign(rise) * dither, points[-1])
+
+    def _regulate(self, hold: str | float) -> Iterator[OperatingPoint]:
+        voltage, current = self._surveyed()
+        target = 0.0 if isinstance(hold, str) else hold
+        start = float(voltage[np.argmin(abs(current))]) if hold == "voc" else target
+        set_point = self._survey.set_point_at(start)
+        while True:
+            yield (point := self._take(set_point))
+            error = target - point.voltage
+            if hold == "voc":
+                error = point.current / max(self._steepness(set_point), 1e-30)
+            if not math.isnan(error):
+                longest = _LONGEST_STEP * self._span
+                step = 0.7 * max(-longest, min(error, longest)) * self._volts_per_volt(set_point)
+                set_point = self._moved(set_point, step, point)
+
+    def _take(self, set_point: float) -> OperatingPoint:
+        self._due = max(self._due + self._interval, self._session.now())
+        return self._drive.hold(set_point, self._due - self._session.now())
+
+    def _steepness(self, set_point: float) -> float:
+        halves = self._survey.halves
+        return halves[0 if sign(set_point) < 0 else -1].steepness(set_point)
+
+    def _volts_per_volt(self, set_point: float) -> float:
+        """Of set point, for each volt at the device."""
+        return 1 + self._session.config.wiring.load_resistance * self._steepness(set_point)
+
+    def _same_side(self, centre: float, set_point: float) -> float:
+        drive = self._drive
+        if drive.capabilities.kind == "bipolar" or sign(set_point) == sign(centre):
+            return max(-drive.reach, min(set_point, drive.reach))
+        return drive.zero(sign(centre))
+
+    def _moved(self, set_point: float, step: float, last: OperatingPoint) -> float:
+        """Never toward a limit that is near, and through zero only seldom, to spare the relays."""
+        limits, side = self._drive.limits, sign(step)
+        headroom = 0.997 * limits.voltage_toward(side) - side * last.voltage
+        pressing = -side * last.current > 0.95 * limits.current
+        if pressing or -last.voltage * last.current > 0.9 * (limits.power or math.inf):
+            return set_point if pressing or side == sign(last.voltage) else set_point + step
+        wanted = set_point + side * min(abs(step), max(headroom, 0.0))
+        stays = self._same_side(set_point, wanted)
+        rested = self._session.now() - self._crossed_at > _SECONDS_BETWEEN_CROSSINGS
+        if sign(wanted) == sign(stays) or not (rested and self._drive.reversible):
+            return stays
+        self._crossed_at = self._session.now()
+        return wanted
+
+    def _summarise(self, hold: str | float, rows: Any, duration: float, area: float | None) -> None:
+        if not len(rows):
+            raise BenchError("Every reading was flagged. Check [limits] and the meters' ranges.")
+        late = int((rows[:, 0] >= rows[-1, 0] - _SUMMARY_SHARE * duration).sum())
+        time, voltage, current, irradiance = rows[-max(late, FEWEST_READINGS) :].T
+        power = voltage * current
+        series = {"power": power, "voltage": voltage, "current": current}[watched(hold)]
+        drift = margin = math.nan
+        if len(time) >= FEWEST_READINGS:
+            line = trend(time, series)
+            percent_per_min = 6000 / (abs(line.mean) or math.nan)
+            drift, margin = line.drift * percent_per_min, line.margin * percent_per_min
+        incident = fmean(irradiance) * (area or math.nan) * 1e-4
+        settled = abs(drift) - margin <= _SETTLED_PERCENT_PER_MIN
+        self._session.find(
+            "tracking",
+            {
+                "hold": hold,
+                "voltage": fmean(voltage),
+                "current": fmean(current),
+                "power": fmean(power),
+                "efficiency": fmean(power) / incident if hold == "mpp" and incident > 0 else None,
+                "drift_percent_per_min": drift,
+                "drift_margin_percent_per_min": margin,
+                "settled": settled,
+                "window": float(np.ptp(time)),
+            },
+        )
+        if not settled:
+            how = f"it still moves by {drift:+.2g} % a minute" if drift == drift else "it is short"
+            self._session.warn(Notice("not-settled", f"Track for longer: {how}."))
+        missed = {"mpp": 0.0, "voc": fmean(current) / (self._survey.light.i_sc or 1.0)}.get(
+            str(hold), (fmean(voltage) - (0.0 if isinstance(hold, str) else hold)) / self._span
+        )
+        if abs(missed) > _LONGEST_STEP:
+            where = f"{fmean(voltage):.4g} V and {fmean(current):.4g} A"
+            message = (
+                f"The bench got no nearer than {where}. Check [limits] and the source's range."
+            )
+            self._session.warn(Notice("target-missed", message))

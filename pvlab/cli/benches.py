@@ -1,0 +1,32 @@
+"""The options that every bench command takes."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+NoWaitOption = Annotated[
+    bool, typer.Option("--no-wait", help="Do not wait for temperature and light to be stable.")
+]
+
+
+@dataclass(frozen=True)
+class BenchOptions:
+    bench: Annotated[
+        str | None,
+        typer.Option(
+            "--bench",
+            metavar="FILE_OR_NAME",
+            help="A bench file, or sim, sim-manual, sim-smu, sim-perovskite or mock. "
+            "By default PVLAB_BENCH, or else ./pvlab.toml.",
+        ),
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key of it. Repeatable."),
+    ] = None
+
+    def overrides(self) -> dict[str, Any]:
+        from pvlab.bench.file import parse_overrides
+
+        return parse_overrides(self.settings or ())

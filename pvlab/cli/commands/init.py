@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pvlab.bench.shipped import DEFAULT_FILE, summary, templates, write_template
+from pvlab.cli.options import JsonOption
+from pvlab.cli.output import emit, results, say
+
+
+def init(
+    template: Annotated[str, typer.Argument(help="How the bench is wired. See --list.")] = "smu",
+    output: Annotated[
+        Path, typer.Option("--output", metavar="FILE", help="Where to write it.")
+    ] = Path(DEFAULT_FILE),
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    list_them: Annotated[bool, typer.Option("--list", help="List the templates.")] = False,
+    json: JsonOption = False,
+) -> None:
+    """Write a commented bench file to edit."""
+    if list_them:
+        for name, path in templates().items():
+            if json:
+                emit({"record": "template", "name": name, "summary": summary(path)})
+            else:
+                results().print(f"{name:16}{summary(path)}")
+        return
+    write_template(template, output, overwrite=force)
+    if json:
+        emit({"record": "bench_file", "path": output, "template": template})
+    check = "pvlab doctor" + ("" if output == Path(DEFAULT_FILE) else f" --bench {output}")
+    say(f"Wrote {output} from the {template} template; `pvlab init --list` shows the others.")
+    say(f"Set the addresses and [limits] in it, and then run `{check}`.")

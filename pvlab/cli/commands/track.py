@@ -1,0 +1,54 @@
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from pvlab.cli.benches import BenchOptions, NoWaitOption
+from pvlab.cli.options import DEFAULT_STORE, JsonOption, PlotOption, StoreOption
+
+
+def track(
+    bench: BenchOptions,
+    hold: Annotated[
+        str, typer.Option("--hold", metavar="WHAT", help="mpp, voc, isc, or a voltage.")
+    ] = "mpp",
+    duration: Annotated[
+        float, typer.Option("--duration", metavar="SECONDS", help="How long to hold it.")
+    ] = 300.0,
+    interval: Annotated[
+        float, typer.Option("--interval", metavar="SECONDS", help="Between readings.")
+    ] = 0.5,
+    device: Annotated[
+        str | None, typer.Option("--device", metavar="NAME", help="Name the device.")
+    ] = None,
+    no_wait: NoWaitOption = False,
+    store: StoreOption = DEFAULT_STORE,
+    plot: PlotOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Hold the maximum power point, Voc, Isc or a voltage, and log it."""
+    from pvlab.bench import api
+    from pvlab.bench.tracking import watched
+    from pvlab.cli.watching import conclude, drawing, watching
+    from pvlab.display.log_figures import tracking_figure
+
+    target: str | float = hold.lower()
+    with suppress(ValueError):
+        target = float(hold)
+    with (
+        watching(json=json, duration=duration, tracked=watched(target)) as watch,
+        drawing(watch, plot, tracking_figure),
+    ):
+        measurement = api.track(
+            bench.bench,
+            store=store,
+            overrides=bench.overrides(),
+            hold=target,
+            duration=duration,
+            interval=interval,
+            wait=not no_wait,
+            device=device,
+            watch=watch,
+            ask=watch.ask,
+        )
+    conclude(measurement, json=json)

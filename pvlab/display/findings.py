@@ -1,0 +1,95 @@
+"""What a measurement found besides its fits, and what `doctor` found, for the terminal."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from pvlab.display.run_facts import lasted
+from pvlab.display.text import printable, quantity
+from pvlab.model.parameters import QUANTITIES
+
+Record = Mapping[str, Any]
+_STATUS_STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red", "skipped": "dim"}
+_CAUSES = {"irradiance": "light sensor"}
+
+
+def budget_view(budget: Record) -> RenderableType:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column("Budget, 1σ")
+    for heading in ("Statistical", "Instruments", "Combined"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Mostly from", style="dim")
+    for name, row in budget["quantities"].items():
+        _, symbol, unit = QUANTITIES[name]
+        shares = [_percent(row[part] / row["value"]) for part in ("statistical", "systematic")]
+        causes = {**row["contributions"], "scatter": row["statistical"]}
+        largest = max(causes, key=causes.__getitem__)
+        combined = quantity(row["value"], unit, row["combined"])
+        table.add_row(symbol, *shares, combined, _CAUSES.get(largest, largest))
+    missing = ", ".join(budget["unknown"])
+    note = [Text(f"Left out, as no tolerance is stated: {missing}.", "dim")] if missing else []
+    return Group(table, *note)
+
+
+def finding_lines(findings: Mapping[str, Record]) -> Iterator[str]:
+    if found := findings.get("stabilisation"):
+        yield from _stabilisation(found)
+    if (found := findings.get("hysteresis")) and found["index"] is not None:
+        yield (
+            f"Hysteresis index {found['index']:.3f}: Pmp {quantity(found['p_mp_reverse'], 'W')} "
+            f"reverse, {quantity(found['p_mp_forward'], 'W')} forward, at "
+            f"{quantity(found['scan_rate'], 'V/s')}."
+        )
+    if (found := findings.get("precision")) and found["reached"]:
+        known = (f"{name} to {percent:.2g} %" for name, percent in found["percent"].items())
+        yield f"{found['points']} points gave {' and '.join(known)}."
+    if found := findings.get("tracking"):
+        yield _tracking(found)
+
+
+def checks_view(checks: Iterable[Record]) -> RenderableType:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for check in checks:
+        status = Text(check["status"], _STATUS_STYLES[check["status"]])
+        table.add_row(status, Text(check["name"]), Text(printable(check["message"])))
+    return table
+
+
+def _stabilisation(found: Record) -> Iterator[str]:
+    parts = [
+        f"{trend['mean']:.{digits}f} {unit}, drifting {trend['drift_per_min']:+.{digits + 2}f} ± "
+        f"{trend['drift_margin_per_min']:.{digits + 2}f} {step}/min"
+        for name, unit, step, digits in (
+            ("temperature_c", "°C", "K", 2),
+            ("irradiance", "W/m²", "W/m²", 1),
+        )
+        if (trend := found.get(name))
+    ]
+    if found["outcome"] != "no sensors":
+        after = f"{found['outcome'].capitalize()} after {lasted(found['duration'])}"
+        yield f"{after}: {'; '.join(parts)}." if parts else f"{after}."
+
+
+def _tracking(found: Record) -> str:
+    values = [quantity(found[name], unit) for name, unit in _TRACKED]
+    if found["efficiency"] is not None:
+        values.append(f"efficiency {quantity(found['efficiency'], '%')}")
+    drift = found["drift_percent_per_min"]
+    moving = "" if math.isnan(drift) else f", drifting {drift:+.2g} % a minute"
+    lead = "Settled at" if found["settled"] else "Ended at"
+    return f"{lead} {', '.join(values)} (mean of the last {lasted(found['window'])}{moving})."
+
+
+_TRACKED = (("voltage", "V"), ("current", "A"), ("power", "W"))
+
+
+def _percent(share: float) -> str:
+    return "unknown" if math.isnan(share) else f"{float(f'{100 * share:.2g}'):g} %"
