@@ -78,7 +78,9 @@ def compare(population):
 
 
 def agreement(population):
-    results = pvlab.fit_many([device.curve(noise_given=True) for device in population], method="odr")
+    results = pvlab.fit_many(
+        [device.curve(noise_given=True) for device in population], method="odr"
+    )
     values, sigmas = estimates(results)
     tight = {"diff_scheme": "central", "sstol": 1e-12, "partol": 1e-9, "maxit": 500}
     theirs = np.array([peers.odrpack_implicit(d, d.truth, **tight) for d in population])

@@ -8,16 +8,16 @@ import numpy as np
 
 from pvlab.errors import FitError, InputError, UnfittableError
 from pvlab.fitting import diagnostics
+from pvlab.fitting.conclusion import failed
 from pvlab.fitting.engine import fit_batch
 from pvlab.fitting.request import Request, build_request, parameter_names
 from pvlab.fitting.result import FitResult
 from pvlab.fitting.selection import choose
 from pvlab.fitting.settings import MODELS, FitSettings
 from pvlab.model.curve import Curve
-from pvlab.model.measured import measured_key_points
 from pvlab.model.orientation import orient
 
-_BATCH_POINTS = 24_000  # few enough for the processor's cache, enough to hide Python's share
+_BATCH_POINTS = 16_000  # few enough for the processor's cache, enough to hide Python's share
 _WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
 _MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
 
@@ -110,11 +110,7 @@ def _fit_window(curves: Sequence[Curve], request: Request) -> list[FitResult]:
     ready: dict[int, Curve] = {}
     for index, curve in enumerate(curves):
         if failure := _obstacle(curve, request):
-            seen = measured_key_points(curve)
-            results[index] = FitResult(
-                curve, request.model, request.method, failure, warnings=curve.warnings
-            )
-            results[index].measured, results[index].extrapolated = seen
+            results[index] = failed(curve, request, failure)
         else:
             ready[index] = _as_generator(curve)
     for indices in _batches(ready):
@@ -141,7 +137,7 @@ def _obstacle(curve: Curve, request: Request) -> FitError | None:
     if curve.weights is not None:
         used = np.broadcast_to(curve.weights, voltage.shape) > 0
         voltage, current = voltage[used], current[used]
-    needed = max(len(layout.names) - len(layout.fixed) + 1, 3)
+    needed = request.fewest_points
     if len(voltage) < needed:
         return UnfittableError(
             f"Too few points: the curve has {len(voltage)}, and the {request.model} model needs "

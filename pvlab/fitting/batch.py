@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlab.model.curve import Array, Curve, Mask
+from pvlab.model.elementwise import some
 
 Rows = NDArray[np.intp] | Mask
 # Scaled variances never fall below rounding, so that exact data can be divided by its noise.
@@ -36,8 +37,7 @@ class Batch(NamedTuple):
         kept = weight > 0
         places = np.where(kept, np.arange(kept.shape[1]), -1)
         source = np.maximum(np.maximum.accumulate(places, axis=1), kept.argmax(axis=1)[:, None])
-        voltage = np.take_along_axis(self.voltage, source, axis=1)
-        current = np.take_along_axis(self.current, source, axis=1)
+        voltage, current = _reorder(self.voltage, source), _reorder(self.current, source)
         return self._replace(voltage=voltage, current=current, weight=weight)
 
     def extent(self) -> tuple[Array, Array]:
@@ -72,34 +72,47 @@ class Batch(NamedTuple):
 def pack(curves: Sequence[Curve]) -> tuple[Batch, NDArray[np.intp]]:
     """The curves in SI units, and where each sorted point stands in its own curve."""
     lengths = [len(curve.voltage) for curve in curves]
-    present = np.arange(max(lengths)) < np.array(lengths)[:, None]
-    voltage = _stack([curve.voltage for curve in curves], present, np.inf)
-    current = _stack([curve.current for curve in curves], present, 0.0)
-    weight = present * _stack([curve.weights for curve in curves], present, 1.0)
-    sigma_v = _stack([curve.sigma_v for curve in curves], present, np.nan)
-    sigma_i = _stack([curve.sigma_i for curve in curves], present, np.nan)
-    # Complex numbers sort by their real part first: by voltage, then by falling current.
-    order = (voltage - 1j * current).argsort(axis=1, kind="stable")
+    shape = (len(curves), max(lengths))
+    present = None if min(lengths) == shape[1] else np.arange(shape[1]) < np.array(lengths)[:, None]
+    voltage = _rows([curve.voltage for curve in curves], present, np.inf)
+    weight = _levels([curve.weights for curve in curves], lengths, present, 1.0)
+    sigma_v = _levels([curve.sigma_v for curve in curves], lengths, present, np.nan)
+    sigma_i = _levels([curve.sigma_i for curve in curves], lengths, present, np.nan)
     ones = np.ones((len(curves), 1))
-    flat = order + np.arange(0, order.size, order.shape[1])[:, None]
-    fields = (voltage, current, weight, sigma_v * sigma_v, sigma_i * sigma_i, ones, ones)
-    batch = Batch(*(field.take(flat) if field.shape[1] > 1 else field for field in fields))
-    return (batch if weight.all() else batch.without(batch.weight == 0)), order
+    batch = Batch(
+        voltage,
+        _rows([curve.current for curve in curves], present, 0.0),
+        weight * (np.ones(shape) if present is None else present),
+        sigma_v * sigma_v,
+        sigma_i * sigma_i,
+        ones,
+        ones,
+    )
+    order = np.zeros(shape, dtype=np.intp) + np.arange(shape[1])
+    if some(voltage[:, 1:] <= voltage[:, :-1]):
+        # Complex numbers sort by their real part first: by voltage, then by falling current.
+        order = (voltage - 1j * batch.current).argsort(axis=1, kind="stable")
+        batch = Batch(*(_reorder(field, order) for field in batch))
+    return (batch.without(batch.weight == 0) if some(batch.weight == 0) else batch), order
 
 
-def _stack(values: list[Any], present: Mask, missing: float) -> Array:
-    if not any(isinstance(value, np.ndarray) for value in values):
-        return np.array([missing if value is None else value for value in values])[:, None]
-    if not all(isinstance(value, np.ndarray) for value in values):
-        values = [
-            np.broadcast_to(missing if value is None else value, length)
-            for value, length in zip(values, present.sum(axis=1), strict=True)
-        ]
-    # Padding gets a harmless number where the missing one would spread.
-    table = np.full(present.shape, 1.0 if missing != missing else missing)
+def _rows(values: list[Array], present: Mask | None, padding: float) -> Array:
+    if present is None:
+        return np.array(values)
+    table = np.full(present.shape, padding)
     table[present] = np.concatenate(values)
     return table
 
 
+def _levels(values: list[Any], lengths: list[int], present: Mask | None, missing: float) -> Array:
+    """One number for each curve, or one for each point if any curve has that."""
+    values = [missing if value is None else value for value in values]
+    if np.ndarray not in map(type, values):
+        return np.array(values)[:, None]
+    return _rows(list(map(np.broadcast_to, values, lengths)), present, 1.0)
+
+
 def _reorder(field: Array, columns: NDArray[np.intp]) -> Array:
-    return np.take_along_axis(field, columns, axis=1) if field.shape[1] > 1 else field
+    if field.shape[1] == 1:
+        return field
+    return field.take(columns + np.arange(0, field.size, field.shape[1])[:, None])

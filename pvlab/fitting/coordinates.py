@@ -7,6 +7,7 @@ logarithm, except where two diodes trade current: that trade is linear, and eith
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from pvlab.fitting.batch import Batch, Rows
 from pvlab.model.circuit import BREAKDOWN_CURRENT, Breakdown, Circuit, Diode, Junction
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import Value, column, columns, either, greater, table
 
 PHOTOCURRENT, SERIES, SHUNT, FIRST_SIZE = range(4)
 LEAST_SIZE = 1e-20
@@ -63,19 +65,18 @@ class Frame(NamedTuple):
         return self.lower < self.upper
 
     def circuit(self, theta: Array) -> Circuit:
-        columns = theta.T[:, :, None]
-        layout, anchors = self.layout, self.anchors.T[:, :, None]
-        diodes = []
-        for term in range(layout.diodes):
-            size, rate = columns[FIRST_SIZE + 2 * term], columns[FIRST_SIZE + 2 * term + 1]
-            if layout.is_logarithmic(term):
+        photocurrent, series, shunt, *rest = columns(theta)
+        anchors, diodes = columns(self.anchors), []
+        for term in range(self.layout.diodes):
+            size, rate = rest[2 * term : 2 * term + 2]
+            if self.layout.is_logarithmic(term):
                 diodes.append(Diode(np.exp(size - rate * anchors[term]), rate))
             else:
                 diodes.append(Diode(size * np.exp(-rate * anchors[term]), rate))
         breakdown = None
-        if layout.breakdown:
-            breakdown = Breakdown(anchors[-1], columns[-1], np.exp(columns[-2]))
-        return Circuit(columns[0], columns[1], columns[2], tuple(diodes), breakdown)
+        if self.layout.breakdown:
+            breakdown = Breakdown(anchors[-1], rest[-1], np.exp(rest[-2]))
+        return Circuit(photocurrent, series, shunt, tuple(diodes), breakdown)
 
     def sensitivity(self, theta: Array, circuit: Circuit, junction: Junction, out: Array) -> Array:
         """How the model moves across its own tangent with each coordinate: (1 + Rs·D)·∂I/∂θ.
@@ -87,8 +88,8 @@ class Frame(NamedTuple):
         np.multiply(conductance, -current, out=out[:, SERIES])
         np.negative(x, out=out[:, SHUNT])
         for term, flow in enumerate(flows):
-            column, anchor = FIRST_SIZE + 2 * term, self.anchors[:, term, None]
-            by_size, by_rate = out[:, column], out[:, column + 1]
+            size, anchor = FIRST_SIZE + 2 * term, self.anchors[:, term, None]
+            by_size, by_rate = out[:, size], out[:, size + 1]
             np.multiply(flow, anchor - x, out=by_rate)
             if term == self.layout.diodes:
                 by_size[:] = flow
@@ -96,22 +97,19 @@ class Frame(NamedTuple):
             by_rate -= circuit.diodes[term].saturation_current * x
             np.negative(flow, out=by_size)
             if not self.layout.is_logarithmic(term):
-                by_size /= theta[:, column, None]
+                by_size /= theta[:, size, None]
         return out
 
     def encode(self, circuit: Circuit) -> Array:
         """The coordinates of a scaled circuit, inside the bounds."""
-        theta = np.empty_like(self.lower)
-        columns, anchors = theta.T[:, :, None], self.anchors.T[:, :, None]
-        columns[0], columns[1], columns[2] = circuit[:3]
+        anchors, values = columns(self.anchors), list(circuit[:3])
         for term, (saturation, rate) in enumerate(circuit.diodes):
             size = np.log(saturation) + rate * anchors[term]
-            size = size if self.layout.is_logarithmic(term) else np.exp(size)
-            columns[FIRST_SIZE + 2 * term], columns[FIRST_SIZE + 2 * term + 1] = size, rate
+            values += (size if self.layout.is_logarithmic(term) else np.exp(size), rate)
         if circuit.breakdown:
             onset, slope, reference = circuit.breakdown
-            columns[-2], columns[-1] = np.log(reference) + slope * (onset - anchors[-1]), slope
-        return np.minimum(np.maximum(theta, self.lower), self.upper)
+            values += (np.log(reference) + slope * (onset - anchors[-1]), slope)
+        return np.minimum(np.maximum(table(*values), self.lower), self.upper)
 
     def scaled(self, parameters: Mapping[str, float | Array]) -> Circuit:
         """The scaled circuit of parameters in SI units."""
@@ -137,43 +135,39 @@ class Frame(NamedTuple):
 
     def decode(self, theta: Array) -> tuple[Array, Array]:
         """The parameters in SI units, in the order of `layout.names`, and their Jacobian."""
-        volts, amperes = self.volts[:, 0], self.amperes[:, 0]
-        values = np.empty_like(theta)
-        change = np.zeros((*theta.shape, theta.shape[1]))
-        for column, scale in enumerate((amperes, volts / amperes, amperes / volts)):
-            values[:, column] = theta[:, column] * scale
-            change[:, column, column] = scale
-        for term, anchor in enumerate(self.anchors.T):
-            first, second = FIRST_SIZE + 2 * term, FIRST_SIZE + 2 * term + 1
-            size, rate = theta[:, first], theta[:, second]
+        volts, amperes, thermal = column(self.volts), column(self.amperes), column(self.thermal)
+        coordinates = columns(theta)
+        diagonal = [amperes, volts / amperes, amperes / volts]
+        values = [value * scale for value, scale in zip(coordinates, diagonal, strict=False)]
+        beside: list[Value] = [
+            0.0
+        ] * FIRST_SIZE  # how each parameter moves with the next coordinate
+        for term, anchor in enumerate(columns(self.anchors)):
+            size, rate = coordinates[FIRST_SIZE + 2 * term : FIRST_SIZE + 2 * term + 2]
             if term == self.layout.diodes:
                 reach = (size - np.log(BREAKDOWN_CURRENT / amperes)) / rate
-                values[:, first], values[:, second] = (anchor + reach) * volts, rate / volts
-                change[:, first, first] = volts / rate
-                change[:, first, second] = -reach * volts / rate
-                change[:, second, second] = 1 / volts
+                values += ((anchor + reach) * volts, rate / volts)
+                diagonal += (volts / rate, 1 / volts)
+                beside += (-reach * volts / rate, 0.0)
                 continue
             if self.layout.is_logarithmic(term):
                 saturation = by_size = amperes * np.exp(size - rate * anchor)
             else:
                 by_size = amperes * np.exp(-rate * anchor)
                 saturation = by_size * size
-            ideality = 1 / (rate * self.thermal[:, 0])
-            values[:, first], values[:, second] = saturation, ideality
-            change[:, first, first] = by_size
-            change[:, first, second] = -anchor * saturation
-            change[:, second, second] = -ideality / rate
-        return values, change
+            values += (saturation, 1 / (rate * thermal))
+            diagonal += (by_size, -values[-1] / rate)
+            beside += (-anchor * saturation, 0.0)
+        count = len(values)
+        change = np.zeros((len(theta), count * count))
+        change[:, :: count + 1], change[:, 1 :: count + 1] = table(*diagonal), table(*beside[:-1])
+        return table(*values), change.reshape(-1, count, count)
 
     def reach(self, theta: Array) -> tuple[Array, Array]:
         """The least and most that one step may change: to the bounds, or as far as an
         exponential can be trusted."""
-        limit = np.full_like(theta, np.inf)
-        for term in range(self.anchors.shape[1]):
-            column = FIRST_SIZE + 2 * term
-            limit[:, column + 1] = 0.5 * theta[:, column + 1]
-            if self.layout.is_logarithmic(term):
-                limit[:, column] = 4.0 if term < self.layout.diodes else 10.0
+        stride, share = _strides(self.layout.diodes, self.layout.breakdown)
+        limit = stride + share * theta
         return np.maximum(self.lower - theta, -limit), np.minimum(self.upper - theta, limit)
 
     def vanished(self, theta: Array) -> Mask:
@@ -184,27 +178,35 @@ class Frame(NamedTuple):
         return gone
 
 
+@cache
+def _strides(diodes: int, breakdown: bool) -> tuple[Array, Array]:
+    """The longest step of each coordinate: an amount, and a share of its value."""
+    sizes = ([4.0] if diodes == 1 else [math.inf] * 2) + [10.0] * breakdown
+    stride = [math.inf] * FIRST_SIZE + [limit for size in sizes for limit in (size, 0.0)]
+    return np.array([stride]), np.array([[0.0] * FIRST_SIZE + [0.0, 0.5] * len(sizes)])
+
+
 def build_frame(layout: Layout, batch: Batch, thermal: Array, dark: Mask, anchors: Array) -> Frame:
     """Bounds for each curve. `thermal` is cells·kT/q in volts; dark curves have no photocurrent."""
     thermal = thermal / batch.volts
-    lower = np.zeros((len(anchors), FIRST_SIZE + 2 * anchors.shape[1]))
-    upper = np.full_like(lower, np.inf)
-    upper[:, PHOTOCURRENT] = np.where(dark, 0.0, _MOST_PHOTOCURRENT)
+    top = column(batch.voltage[:, -1])
     # Rs is less than -dV/dI anywhere, so less than the chord of the whole curve, noise allowing.
-    rise, fall = (axis[:, -1] - axis[:, 0] for axis in (batch.voltage, -batch.current))
-    upper[:, SERIES] = 2 * rise / np.maximum(fall, 1e-6)
-    span = np.maximum(batch.voltage[:, -1:], 0.02)
-    for term in range(anchors.shape[1]):
-        size, rate = FIRST_SIZE + 2 * term, slice(FIRST_SIZE + 2 * term + 1, None)
-        lower[:, size] = math.log(LEAST_SIZE) if layout.is_logarithmic(term) else LEAST_SIZE
-        if term == layout.diodes:
-            lower[:, -1], upper[:, -1] = _BREAKDOWN_RATES
-        elif layout.diodes == 2:
-            lower[:, rate][:, :1] = 1 / (_TWO_DIODE_IDEALITIES[1] * thermal)
-            upper[:, rate][:, :1] = 1 / (_TWO_DIODE_IDEALITIES[0] * thermal)
-        else:
-            lower[:, rate][:, :1] = _RATES[0] / span
-            upper[:, rate][:, :1] = _RATES[1] / np.maximum(anchors[:, :1], 1e-3 * span)
+    fall = greater(column(batch.current[:, 0]) - column(batch.current[:, -1]), 1e-6)
+    chord = (top - column(batch.voltage[:, 0])) / fall
+    bounds = [
+        (0.0, either(column(dark) > 0, 0.0, _MOST_PHOTOCURRENT)),
+        (0.0, 2 * chord),
+        (0.0, math.inf),
+    ]
+    logarithm = (math.log(LEAST_SIZE), math.inf)
+    if layout.diodes == 1:
+        bounds += (logarithm, (_RATES[0] / greater(top, 0.02), _RATES[1] / column(anchors[:, 0])))
+    else:
+        steepest, flattest = (1 / (n * column(thermal)) for n in _TWO_DIODE_IDEALITIES)
+        bounds += [(LEAST_SIZE, math.inf), (flattest, steepest)] * 2
+    if layout.breakdown:
+        bounds += (logarithm, _BREAKDOWN_RATES)
+    lower, upper = (table(*side) for side in zip(*bounds, strict=True))
     frame = Frame(layout, anchors, lower, upper, batch.volts, batch.amperes, thermal)
     return _hold(frame) if layout.fixed else frame
 

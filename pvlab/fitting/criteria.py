@@ -9,6 +9,7 @@ from pvlab.fitting.coordinates import Frame
 from pvlab.fitting.projection import Foot, orthogonal, vertical
 from pvlab.model.circuit import Circuit
 from pvlab.model.curve import Array
+from pvlab.model.elementwise import column, greater, some
 
 # A reading this close to zero, as a share of Isc, has no relative error worth the name.
 _LEAST_RELATIVE = 1e-6
@@ -36,7 +37,7 @@ def evaluate(method: str, frame: Frame, theta: Array, batch: Batch, guess: Array
     elif method == "relative":
         factor = np.sqrt(batch.weight) * reciprocal_current(batch)
     else:
-        factor = batch.weight if method == "area" else np.sqrt(batch.weight)
+        factor = np.sqrt(batch.weight)
     design = np.empty((len(theta), theta.shape[1] + 1, batch.voltage.shape[1]))
     frame.sensitivity(theta, circuit, foot.junction, design)
     design[:, -1] = foot.miss
@@ -48,10 +49,10 @@ def normal_equations(method: str, evaluation: Evaluation, batch: Batch) -> Array
     """[[H, g], [g, cost]]: a step δ is expected to lower the cost by 2·g·δ - δ·H·δ."""
     design = evaluation.design
     if method != "area":
-        return design @ design.transpose(0, 2, 1)
+        return design @ design.mT
     # Between two points on opposite sides, the area is a smooth function of both residuals.
     width = _strip_widths(batch.voltage, batch.weight)
-    design = carried_forward(design, batch.weight)
+    design = _carried_forward(design, batch.weight)
     left, right = design[:, -1, :-1], design[:, -1, 1:]
     total = abs(left) + abs(right) + 1e-300
     crossing = left * right < 0
@@ -59,7 +60,7 @@ def normal_equations(method: str, evaluation: Evaluation, batch: Batch) -> Array
     rows += design[:, :, 1:] * (abs(left) / total)[:, None]
     # A trace of least squares keeps the equations solvable while there are few crossings.
     stiffness = width * (crossing / total + 1e-3 / total.mean(axis=1, keepdims=True))
-    system = (rows * stiffness[:, None]) @ rows.transpose(0, 2, 1)
+    system = (rows * stiffness[:, None]) @ rows.mT
     share = 0.5 * width * np.where(crossing, 1.0, 0.0)
     by_left = np.sign(left) * (0.5 * width - 2 * share * (right / total) ** 2)
     by_right = np.sign(right) * (0.5 * width - 2 * share * (left / total) ** 2)
@@ -73,24 +74,24 @@ def area_between(width: Array, difference: Array) -> Array:
     """Appelbaum's ΔA: trapezoids of the difference, split where it changes sign."""
     left, right = difference[..., :-1], difference[..., 1:]
     total = abs(left) + abs(right)
-    overlap = np.minimum(left * right, 0.0) / np.maximum(total, 1e-300)
-    return np.asarray((width * (0.5 * total + overlap)).sum(axis=-1))
+    overlap = np.minimum(left * right, 0.0) / (total + 1e-300)
+    return np.asarray(np.vecdot(width, 0.5 * total + overlap))
 
 
 def reciprocal_current(batch: Batch) -> Array:
     size = abs(batch.current)
-    least = _LEAST_RELATIVE * np.maximum(batch.current[:, :1], 0.0)
-    return np.where(size > least, 1 / size, 0.0)
+    least = _LEAST_RELATIVE * greater(column(batch.current[:, 0]), 0.0)
+    return np.asarray((size > least) / (size + 1e-300))
 
 
 def _strip_widths(voltage: Array, weight: Array) -> Array:
-    carried = carried_forward(weight[:, None], weight)[:, 0]
+    carried = _carried_forward(weight[:, None], weight)[:, 0]
     return np.asarray(0.5 * np.diff(voltage) * (carried[:, 1:] + carried[:, :-1]))
 
 
-def carried_forward(values: Array, weight: Array) -> Array:
+def _carried_forward(values: Array, weight: Array) -> Array:
     """Points with no weight take the values of the one before, as their voltages have."""
-    if weight.all():
+    if not some(weight == 0):
         return values
     source = np.maximum.accumulate(np.where(weight > 0, np.arange(weight.shape[1]), 0), axis=1)
     return np.take_along_axis(values, source[:, None], axis=2)

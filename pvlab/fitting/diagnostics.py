@@ -1,10 +1,9 @@
 """When a fit should not be believed, and what to do about it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pvlab.errors import Notice
-from pvlab.fitting.result import Estimate
 from pvlab.model.curve import Curve
 from pvlab.model.parameters import QUANTITIES
 
@@ -24,12 +23,12 @@ _REMEDIES = {
     "breakdown_slope": (0.5, "Take more points where the breakdown sets in."),
 }
 _AT_ZERO = {
-    "photocurrent": "The photocurrent is at its bound of zero: this is a dark curve.",
     "resistance_series": "Rs is at its bound of zero, so its uncertainty gives only an upper "
     "limit. Sweep further past Voc to see Rs, or try --model two-diode.",
     "conductance_shunt": "The shunt conductance is at its bound of zero, so Rsh is infinite as far "
     "as this curve shows. Sweep further into reverse bias to see the shunt.",
-    "saturation_current": "The first diode carries no current in this fit. Use --model one-diode.",
+    "saturation_current": "The first diode carries no current in this fit. Sweep further "
+    "forward, or use --model one-diode.",
     "saturation_current_2": "The second diode carries no current in this fit. "
     "Use --model one-diode.",
     "breakdown_voltage": "The curve shows no breakdown. Sweep further into reverse bias, within "
@@ -65,32 +64,34 @@ REORIENTED = Notice(
 
 
 def about_parameters(
-    parameters: Mapping[str, Estimate], free: Iterable[str], at_bound: Sequence[str], lit: bool
-) -> Iterator[Notice]:
-    for name in free:
-        value, sigma = parameters[name]
+    parameters: Iterable[tuple[str, float, float, bool]], *, lit: bool
+) -> list[Notice]:
+    """Of each name, value, sigma and whether the fit ended at its bound."""
+    notices = []
+    for name, value, sigma, at_bound in parameters:
         limit, remedy = _REMEDIES[name]
-        if name == "photocurrent" and not lit:
+        if not (at_bound or sigma > limit * abs(value)) or (name == "photocurrent" and not lit):
             continue
-        if name in at_bound:
+        if at_bound:
             beyond = f"{_subject(name)} is at the end of its allowed range. Check --cells. {remedy}"
-            yield Notice("at-bound", _AT_ZERO.get(name, beyond))
-        elif sigma > limit * abs(value):
-            if name == "resistance_series" and not lit:
-                remedy = "Sweep to higher forward current to see Rs."
-            share = sigma / abs(value) if value else math.inf
-            size = f"±{100 * share:.0f} %" if share < 10 else "not even its order of magnitude"
-            message = f"{_subject(name)} is not determined by this curve ({size}). {remedy}"
-            yield Notice("undetermined", message)
+            notices.append(Notice("at-bound", beyond if abs(value) > 0 else _AT_ZERO[name]))
+            continue
+        if name == "resistance_series" and not lit:
+            remedy = "Sweep to higher forward current to see Rs."
+        share = sigma / abs(value) if value else math.inf
+        size = f"±{100 * share:.0f} %" if share < 10 else "not even its order of magnitude"
+        message = f"{_subject(name)} is not determined by this curve ({size}). {remedy}"
+        notices.append(Notice("undetermined", message))
+    return notices
 
 
 def _subject(name: str) -> str:
     return f"{QUANTITIES[name].symbol} ({name})"
 
 
-def about_cells(cells: int, ideality: Estimate) -> Iterator[Notice]:
+def about_cells(cells: int, value: float, sigma: float) -> Iterator[Notice]:
+    """From the fitted ideality."""
     low, high = _PLAUSIBLE_IDEALITY
-    value, sigma = ideality
     if value - 2 * sigma > high or (value + 2 * sigma < low and cells > 1):
         likely = max(round(cells * value / _USUAL_IDEALITY), 1)
         yield Notice(

@@ -14,6 +14,7 @@ from pvlab.fitting.result import FitResult
 from pvlab.fitting.uncertainty import inverse_curvature
 from pvlab.model.constants import STANDARD_TEMPERATURE_C, thermal_voltage
 from pvlab.model.curve import Curve
+from pvlab.model.elementwise import some
 
 _SEARCHES = 3  # rounds that look for new outliers
 _ROUNDS = _SEARCHES + 3  # the rest only take points back
@@ -29,20 +30,19 @@ def fit_batch(curves: Sequence[Curve], request: Request) -> list[FitResult]:
 def _fit_batch(curves: Sequence[Curve], request: Request) -> dict[int, FitResult]:
     whole, order = pack(curves)
     thermal = np.array([[_thermal_voltage(curve)] for curve in curves])
-    dark = np.array([curve.kind == "dark" for curve in curves])
-    dark &= "photocurrent" not in request.start
+    dark = np.array([c.kind == "dark" and "photocurrent" not in request.start for c in curves])
     aside = outliers.spikes(whole)
-    clipped = shapes.plateaus(whole.without(aside) if aside.any() else whole)
+    clipped = shapes.plateaus(whole.without(aside) if some(aside) else whole)
     if request.keeps_outliers:
-        noted, aside = aside, np.zeros_like(aside)
-    elif clipped.any():
+        noted, aside = aside, np.zeros(aside.shape, dtype=bool)
+    elif some(clipped):
         whole = whole.without(clipped)
 
     results: dict[int, FitResult] = {}
     rows = np.arange(len(curves))
-    cleared = np.zeros_like(aside)
+    cleared = np.zeros(aside.shape, dtype=bool)
     for round_ in range(_ROUNDS):
-        batch = whole.without(aside) if aside.any() else whole
+        batch = whole.without(aside) if some(aside) else whole
         extent = batch.extent()
         optimum = find_optimum(request.layout, request.start, batch.scaled(*extent), thermal, dark)
         state = evaluate(WEIGHTED, optimum.frame, optimum.theta, optimum.batch, optimum.current)
@@ -50,17 +50,17 @@ def _fit_batch(curves: Sequence[Curve], request: Request) -> dict[int, FitResult
 
         ahead = aside
         if not request.keeps_outliers and round_ < _ROUNDS - 1:
-            if round_ or aside.any():
+            if round_ or some(aside):
                 ahead = outliers.confirmed(optimum, whole.scaled(*extent), aside, inverse)
                 cleared |= aside & ~ahead
-            if round_ < _SEARCHES and (new := outliers.suspects(optimum, state, inverse)).any():
+            if round_ < _SEARCHES and some(new := outliers.suspects(optimum, state, inverse)):
                 more = ahead | (new & ~cleared)
                 ahead = np.where(
                     outliers.within_limit(more, whole.weight > 0)[:, None], more, ahead
                 )
         again = (ahead != aside).any(axis=1)
         screened = Screened(order, noted if request.keeps_outliers else aside, clipped)
-        if not again.any():
+        if not some(again):
             own = [curves[row] for row in rows.tolist()]
             done = conclude(own, request, screened, optimum, state, inverse)
             return results | dict(zip(rows.tolist(), done, strict=True))

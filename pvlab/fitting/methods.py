@@ -35,7 +35,7 @@ def answer(request: Request, optimum: Optimum, state: Evaluation, inverse: Array
         "The fit did not converge. Look at the curve with `pvlab inspect`; "
         "a simpler --model, or --fix for a parameter that you know, may help."
     )
-    return Answer(theta, covariance, state, dict.fromkeys(np.flatnonzero(~converged), message))
+    return Answer(theta, covariance, state, dict.fromkeys((~converged).nonzero()[0], message))
 
 
 def _covariance(method: str, frame: Frame, theta: Array, batch: Batch, state: Evaluation) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from pvlab.fitting.batch import LEAST_VARIANCE, Batch, Rows
 from pvlab.fitting.criteria import Evaluation
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import some
 
 CURRENT, VOLTAGE, RELATIVE = range(3)
 _FIRST_GUESS = 1e-6
@@ -35,11 +36,11 @@ class Noise(NamedTuple):
         return Noise(self.variances[rows], self.unknown[rows])
 
     def applied(self, batch: Batch) -> Batch:
-        if not self.unknown.any():
+        if not some(self.unknown):
             return batch
         variances, unknown = self.variances.T[:, :, None], self.unknown.T[:, :, None]
         variance_i = variances[CURRENT]
-        if unknown[RELATIVE].any():
+        if some(unknown[RELATIVE]):
             variance_i = variance_i + variances[RELATIVE] * batch.current**2
         return batch._replace(
             variance_v=np.where(unknown[VOLTAGE], variances[VOLTAGE], batch.variance_v),
@@ -51,7 +52,7 @@ def first_guess(batch: Batch) -> Noise:
     unknown = np.zeros((len(batch.voltage), 3), dtype=bool)
     unknown[:, CURRENT] = np.isnan(batch.variance_i[:, 0])
     unknown[:, VOLTAGE] = np.isnan(batch.variance_v[:, 0])
-    if not unknown.any():
+    if not some(unknown):
         return Noise(np.zeros(unknown.shape), unknown)
     rows = np.arange(len(unknown))
     at_zero = abs(batch.current[rows, abs(batch.voltage).argmin(axis=1)])

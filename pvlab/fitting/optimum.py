@@ -14,9 +14,11 @@ from pvlab.fitting.noise import Noise
 from pvlab.fitting.solver import Solution, solve
 from pvlab.fitting.uncertainty import inverse_curvature, leverage
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import column, columns, some
 
 WEIGHTED = "odr-weighted"
 _NOISE_ROUNDS = 12
+_FAINT = -15.0  # ln of a diode's share of the current at its anchor: the solver has lost it
 _NOISE_SETTLED = 0.02  # the most that one point's variance still changes against another's
 _CLEARLY_BETTER = 1e-3  # of one point's cost: less, and the earlier start keeps its place
 
@@ -48,7 +50,7 @@ def find_optimum(
         rest = {name: value for name, value in layout.fixed.items() if name not in sizes}
         loose = build_frame(layout._replace(fixed=rest), batch, thermal, dark, anchors)
     solution = _from_the_best_start(frame, loose, batch, start)
-    if noise.unknown.any():
+    if some(noise.unknown):
         noise = _settle_noise(frame, batch, noise, solution)
         batch = noise.applied(batch)
     if layout.diodes == 2 and not layout.fixed.keys() & layout.names[FIRST_SIZE : FIRST_SIZE + 4]:
@@ -66,10 +68,12 @@ def _from_the_best_start(
             candidates = np.concatenate((candidates, starts.shared(candidates[:, :1])), axis=1)
         return _best_of(frame, loose, batch, candidates, start)
     solution = _best_of(frame, loose, batch, starts.direct(loose, batch)[:, None], start)
-    rate = solution.theta[:, -1]
-    at_bound = ((rate <= frame.lower[:, -1]) | (rate >= frame.upper[:, -1])) & frame.free[:, -1]
-    stuck = at_bound | ~solution.converged | (solution.theta[:, -2] < -15) & frame.free[:, -2]
-    if stuck.any():
+    size, rate = columns(solution.theta[:, FIRST_SIZE:])
+    lowest, highest = column(frame.lower[:, -1]), column(frame.upper[:, -1])
+    at_bound = (lowest < highest) & ((rate <= lowest) | (rate >= highest))
+    faint = (size < _FAINT) & (loose is frame)
+    stuck = np.reshape(at_bound | faint, -1) | ~solution.converged
+    if some(stuck):
         frame, loose, batch = frame.take(stuck), loose.take(stuck), batch.take(stuck)
         again = _best_of(frame, loose, batch, starts.searched(loose, batch, 2), start)
         for field, values in zip(solution, again, strict=True):

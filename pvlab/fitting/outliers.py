@@ -10,9 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pvlab.fitting.batch import Batch
 from pvlab.fitting.criteria import Evaluation, evaluate
+from pvlab.fitting.noise import CURRENT, VOLTAGE
 from pvlab.fitting.optimum import WEIGHTED, Optimum
 from pvlab.fitting.uncertainty import leverage
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import column, greater, some
 
 _FEWEST_POINTS = 12
 _MOST_ASIDE = 0.15
@@ -27,9 +29,9 @@ def spikes(batch: Batch) -> Mask:
     """Points so far from their neighbours that no fit should see them first."""
     found = np.zeros(batch.current.shape, dtype=bool)
     rise = batch.current[:, 1:] - batch.current[:, :-1]
-    span = batch.current.max(axis=1) - batch.current.min(axis=1)
-    odd = np.maximum(rise.max(axis=1), -0.25 * rise.min(axis=1)) > _SPIKE * span
-    for row in np.flatnonzero(odd):
+    leap = greater(column(rise.max(axis=1)), -0.25 * column(rise.min(axis=1)))
+    odd = leap > _SPIKE * abs(column(batch.current[:, 0]) - column(batch.current[:, -1]))
+    for row in np.flatnonzero(odd) if some(odd) else ():
         kept = np.flatnonzero(batch.weight[row])
         if len(kept) >= _FEWEST_POINTS:
             found[row, kept] = _spikes_of(batch.current[row, kept])
@@ -52,15 +54,15 @@ def _spikes_of(current: Array) -> Mask:
 
 def suspects(optimum: Optimum, state: Evaluation, inverse: Array) -> Mask:
     """Fitted points that stand out from the rest and from their neighbours."""
-    kept = optimum.batch.weight > 0
-    found = np.zeros(kept.shape, dtype=bool)
-    estimated = optimum.noise.unknown.any(axis=1)
-    score = state.design[:, -1] / np.sqrt(np.maximum(1 - leverage(state.design, inverse), 0.02))
+    score = state.design[:, -1] / np.sqrt(abs(1 - leverage(state.design, inverse)) + 0.02)
+    found = np.zeros(score.shape, dtype=bool)
+    estimated = optimum.noise.unknown[:, CURRENT] | optimum.noise.unknown[:, VOLTAGE]
     size = abs(score)
     largest = size.max(axis=1)
-    rows = np.flatnonzero(largest > np.where(estimated, 2.0, _SUSPECT))
+    rows = (largest > _SUSPECT - 2.0 * estimated).nonzero()[0]
     if not len(rows):
         return found
+    kept = optimum.batch.weight > 0
     count = kept[rows].sum(axis=1)
     ranked = np.sort(np.where(kept[rows], size[rows], np.inf), axis=1)
     scales = np.maximum(_MAD_TO_SIGMA * ranked[np.arange(len(rows)), count // 2], ~estimated[rows])

@@ -11,6 +11,7 @@ import numpy as np
 
 from pvlab.model.circuit import Circuit, Junction
 from pvlab.model.curve import Array
+from pvlab.model.elementwise import column, some
 
 _MAX_STEPS = 60
 _CLOSE = 3e-5  # in units of a diode's voltage a: the miss is then right to its square
@@ -50,13 +51,13 @@ def vertical(circuit: Circuit, voltage: Array, current: Array, guess: Array) -> 
         stretch = 1 + series * junction.conductance
         gap = voltage - x + series * junction.current
         step = gap / stretch
-        size = rate * abs(step).max(axis=1, keepdims=True)
-        moving = size > _CLOSE
-        if not moving.any():
+        size = rate * column(abs(step).max(axis=1))
+        if attempt == 0 and some(far := ~(size < _FAR)):
+            x = np.where(far, circuit.junction_voltage(voltage), x + step * (size > _CLOSE))
+        elif some(size > _CLOSE):
+            x = x + step * (size > _CLOSE)
+        else:
             break
-        x = x + step * moving
-        if attempt == 0 and (far := size > _FAR).any():
-            x = np.where(far, circuit.junction_voltage(voltage), x)
     return Foot(
         junction, stretch, (current - junction.current) * stretch + gap * junction.conductance
     )
@@ -78,8 +79,8 @@ def orthogonal(
         straight = stretch * stretch * variance_i + conductance * conductance * variance_v
         curved = circuit.bend(junction) * (gap_i * variance_v - gap_v * series * variance_i)
         step = np.clip(pull / np.maximum(straight + curved, 0.5 * straight), -longest, longest)
-        moving = rate * abs(step).max(axis=1, keepdims=True) > _CLOSE
-        if not moving.any():
+        moving = rate * column(abs(step).max(axis=1)) > _CLOSE
+        if not some(moving):
             break
         x = x + step * moving
     return Foot(junction, stretch, gap_i * stretch + gap_v * conductance)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pvlab.fitting.batch import Batch
-from pvlab.fitting.criteria import Evaluation, area_between, carried_forward, reciprocal_current
+from pvlab.fitting.criteria import Evaluation, area_between, reciprocal_current
 from pvlab.model.curve import Array
+from pvlab.model.elementwise import Value, column, columns, either, table
 
 SOME_STRUCTURE = 2.2
 CLEAR_STRUCTURE = 3.5
@@ -12,38 +13,39 @@ _EXACT = 1e-7  # scaled: residuals this small are the digits of exact data
 _BENDS = 25.0  # how much better than a straight line, in χ², a diode must fit to be seen
 
 
-def misfits(batch: Batch, state: Evaluation, photocurrent: Array) -> Array:
+def misfits(batch: Batch, state: Evaluation, photocurrent: Value, count: Value) -> Array:
     """For each curve: the RMS residual, Appelbaum's σ, ε and ΔA/A, and χ²."""
-    kept = batch.weight > 0
-    residual = carried_forward(state.residual[:, None], batch.weight)[:, 0]
-    rms = np.sqrt((residual * residual * kept).sum(axis=1) / kept.sum(axis=1))
-    reciprocal = reciprocal_current(batch) * kept
-    sigma = np.sqrt(((residual * reciprocal) ** 2).sum(axis=1) / (reciprocal > 0).sum(axis=1))
+    residual = state.residual * (batch.weight > 0)
+    reciprocal = reciprocal_current(batch)
+    terms = np.array((residual, residual * reciprocal, state.design[:, -1]))
+    squares, relative, chi2 = columns(np.vecdot(terms, terms).T)
+    rms = np.sqrt(squares / count)
+    sigma = np.sqrt(relative / column(np.vecdot(np.sign(reciprocal), batch.weight > 0)))
     width = batch.voltage[:, 1:] - batch.voltage[:, :-1]
-    between, under = area_between(width, np.array((residual, batch.current)))
-    chi2 = (state.design[:, -1] ** 2).sum(axis=1)
-    epsilon = np.where(photocurrent > 0, rms / photocurrent, np.nan)
-    return np.array((rms * batch.amperes[:, 0], sigma, epsilon, between / under, chi2)).T
+    between, under = columns(area_between(width, np.array((state.residual, batch.current))).T)
+    epsilon = either(photocurrent > 0, rms / photocurrent, np.nan)
+    return table(rms * column(batch.amperes), sigma, epsilon, between / under, chi2)
 
 
-def structure(batch: Batch, state: Evaluation) -> Array:
+def structure(batch: Batch, state: Evaluation, count: Value) -> Array:
     """How alike neighbouring residuals are, in standard deviations of what noise would leave."""
-    kept = batch.weight > 0
     score = state.design[:, -1]
-    found = _likeness(score, kept.sum(axis=1)) * (abs(state.residual).max(axis=1) > _EXACT)
-    if (found > SOME_STRUCTURE).any():
+    found = _likeness(score, count)
+    rows = (found > SOME_STRUCTURE).nonzero()[0]
+    if len(rows):
         # Sorting by a noisy voltage makes neighbours alike too. Their feet on the model do not.
-        shift = state.residual * state.foot.steepness * batch.variance_v * state.factor**2
-        foot = np.where(kept, batch.voltage - shift / batch.weight, np.inf)
-        along = np.take_along_axis(score, foot.argsort(axis=1, kind="stable"), axis=1)
-        found = np.where(found > SOME_STRUCTURE, _likeness(along, kept.sum(axis=1)), found)
-    return np.asarray(found)
+        batch, residual, factor = batch.take(rows), state.residual[rows], state.factor[rows]
+        shift = residual * state.foot.steepness[rows] * batch.variance_v * factor**2
+        foot = np.where(batch.weight > 0, batch.voltage - shift / batch.weight, np.inf)
+        along = np.take_along_axis(score[rows], foot.argsort(axis=1, kind="stable"), axis=1)
+        found[rows] = _likeness(along, count[rows]) * (abs(residual).max(axis=1) > _EXACT)
+    return found
 
 
-def _likeness(score: Array, count: Array | int) -> Array:
-    alike = (score[:, 1:] * score[:, :-1]).sum(axis=1) / (score * score).sum(axis=1)
+def _likeness(score: Array, count: Value) -> Array:
+    alike = np.vecdot(score[:, 1:], score[:, :-1]) / np.vecdot(score, score)
     # A fit of five parameters leaves pure noise slightly unlike.
-    return np.asarray((alike + 3 / count) * np.sqrt(count))
+    return np.asarray((alike * count + 3) / np.sqrt(count))
 
 
 def is_straight(voltage: Array, current: Array, factor: Array, chi2: float, freedom: int) -> bool:

@@ -18,6 +18,7 @@ class Request(NamedTuple):
     layout: Layout
     start: Mapping[str, float]
     keeps_outliers: bool
+    fewest_points: int
 
 
 def parameter_names(model: str, breakdown: bool) -> tuple[str, ...]:
@@ -34,7 +35,9 @@ def build_request(settings: FitSettings, model: str) -> Request:
     layout = Layout(1 if model == "one-diode" else 2, settings.breakdown, fixed)
     start = {name: value for name, value in start.items() if name not in fixed}
     keeps = settings.keep_outliers or settings.method == "ols"
-    return Request(model, settings.method, layout, start, keeps)
+    return Request(
+        model, settings.method, layout, start, keeps, max(len(layout.names) - len(fixed) + 1, 3)
+    )
 
 
 def _checked(values: Mapping[str, float], names: tuple[str, ...], model: str) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """What a fit gives back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -27,6 +27,35 @@ class Estimate(NamedTuple):
             "value": value if math.isfinite(value) else None,
             "sigma": sigma if math.isfinite(sigma) else None,
         }
+
+
+class Estimates(Mapping[str, Estimate]):
+    """Names to estimates. They stay in one small array until asked for, as a million fits must."""
+
+    __slots__ = ("_places", "_table")
+
+    def __init__(self, places: Mapping[str, int], table: Array) -> None:
+        self._places, self._table = places, table
+
+    def __getitem__(self, name: str) -> Estimate:
+        place = self._places[name]
+        return Estimate(self._table.item(0, place), self._table.item(1, place))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def to_dict(self) -> dict[str, dict[str, float | None]]:
+        values, sigmas = ([x if x - x == 0 else None for x in row] for row in self._table.tolist())
+        return {name: {"value": values[k], "sigma": sigmas[k]} for name, k in self._places.items()}
+
+
+_NO_ESTIMATES = Estimates({}, np.empty((2, 0)))
 
 
 class NoiseLevels(NamedTuple):
@@ -74,8 +103,8 @@ class FitResult:
     model: str
     method: str
     failure: FitError | None = None
-    parameters: Mapping[str, Estimate] = field(default_factory=dict)
-    key_points: Mapping[str, Estimate] = field(default_factory=dict)
+    parameters: Estimates = field(default_factory=lambda: _NO_ESTIMATES)
+    key_points: Estimates = field(default_factory=lambda: _NO_ESTIMATES)
     measured: Mapping[str, float | None] = field(default_factory=dict)
     extrapolated: tuple[str, ...] = ()
     noise: NoiseLevels | None = None
@@ -204,8 +233,8 @@ class FitResult:
             "temperature_c": jsonable(self.temperature_c),
             "irradiance": jsonable(curve.irradiance),
             "area_cm2": jsonable(curve.area_cm2),
-            "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
-            "key_points": {name: value.to_dict() for name, value in self.key_points.items()},
+            "parameters": self.parameters.to_dict(),
+            "key_points": self.key_points.to_dict(),
             "measured": dict(self.measured),
             "extrapolated": list(self.extrapolated),
             "noise": _named(self.noise),

@@ -6,6 +6,7 @@ import numpy as np
 
 from pvlab.fitting.batch import Batch
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import Value, column, some
 
 _LEVEL = 2e-3  # of the curve's whole current: the most that a clipped reading wanders
 _EXACT = 2e-4  # the same, where the plateau of a sound light curve could be mistaken for it
@@ -19,21 +20,23 @@ def plateaus(batch: Batch) -> Mask:
     """Points at either end of the sweep whose current is the source's limit, not the device's."""
     current, kept = batch.current, batch.weight > 0
     found = np.zeros(current.shape, dtype=bool)
-    first, last = current[:, :1], current[:, -1:]
+    first, last = column(current[:, 0]), column(current[:, -1])
     span = abs(first - last)
-    at_end = (kept & (abs(current - last) <= _LEVEL * span)).sum(axis=1) >= _FEWEST_CLIPPED
-    at_start = (kept & (abs(current - first) <= 0.1 * _EXACT * span)).sum(axis=1) >= _FEWEST_CLIPPED
-    if at_start.any():  # a clipped start ends in a corner, which a knee does not have
+
+    def level(end: Value, tolerance: float) -> Value:
+        return column((kept & (abs(current - end) <= tolerance * span)).sum(axis=1))
+
+    at_end = (level(last, _LEVEL) >= _FEWEST_CLIPPED) & (last <= _LEVEL * span)
+    at_start = (level(first, 0.1 * _EXACT) >= _FEWEST_CLIPPED) & (first > 0.05 * span)
+    if some(at_start):  # a clipped start ends in a corner, which a knee does not have
         leaves = (first - current > _EXACT * span).argmax(axis=1)[:, None]
         beyond = np.take_along_axis(current, np.minimum(leaves + 1, kept.shape[1] - 1), axis=1)
-        at_start &= ((first - beyond > 25 * _EXACT * span) & (beyond > 0.7 * first))[:, 0]
-    for row in np.flatnonzero(at_end | at_start):
-        own = np.flatnonzero(kept[row])
-        voltage, amperes = batch.voltage[row, own], current[row, own]
-        if at_end[row] and last[row, 0] <= _LEVEL * span[row, 0]:
-            found[row, own[::-1][: _clipped(-voltage[::-1], -amperes[::-1], _LEVEL, 5)]] = True
-        if at_start[row] and first[row, 0] > 0.05 * span[row, 0]:
-            found[row, own[: _clipped(voltage, amperes, _EXACT, 100)]] = True
+        at_start &= (first - column(beyond) > 25 * _EXACT * span) & (column(beyond) > 0.7 * first)
+    for rows, sign, tolerance, contrast in ((at_end, -1, _LEVEL, 5), (at_start, 1, _EXACT, 100)):
+        for row in np.flatnonzero(rows) if some(rows) else ():
+            own = np.flatnonzero(kept[row])[::sign]
+            points = sign * batch.voltage[row, own], sign * current[row, own]
+            found[row, own[: _clipped(*points, tolerance, contrast)]] = True
     return found
 
 

@@ -1,13 +1,15 @@
 """Levenberg-Marquardt with true bounds, over a batch from which finished curves drop out."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pvlab.fitting.batch import Batch
+from pvlab.fitting.batch import Batch, Rows
 from pvlab.fitting.coordinates import Frame
 from pvlab.fitting.criteria import evaluate, normal_equations
 from pvlab.model.curve import Array, Mask
+from pvlab.model.elementwise import Value, column, either, greater, some
 
 _MAX_ITERATIONS = 400
 _LEAST_DAMPING = 1e-13
@@ -27,69 +29,82 @@ class Solution(NamedTuple):
     current: Array  # the model's, nearly: a guess for the next evaluation
 
 
+class _Place(NamedTuple):
+    """Where each curve that is still under way stands."""
+
+    theta: Array
+    system: Array
+    factor: Array
+    current: Array
+
+
 def solve(
     method: str, frame: Frame, theta: Array, batch: Batch, guess: Array | None = None
 ) -> Solution:
-    count = len(theta)
-    done = Solution(theta.copy(), np.zeros(count, bool), np.full(count, np.inf), batch.current * 1)
-    rows = np.arange(count)
-    points = (batch.weight > 0).sum(axis=1)
-    damping = np.full(count, _LEAST_DAMPING)
-
-    state = evaluate(method, frame, theta, batch, batch.current if guess is None else guess)
-    system = normal_equations(method, state, batch)
-    factor, current = state.factor, state.foot.junction.current
-    rounding = _rounding(method, factor, batch)
-    settled: Mask | bool = True
-    for iteration in range(_MAX_ITERATIONS):
-        step, gain = bounded_step(system, damping, *frame.reach(theta))
-        trial = np.minimum(np.maximum(theta + step, frame.lower), frame.upper)
-        cost = system[:, -1, -1]
-        going = gain > _TOLERANCE * cost / points * settled + rounding
-        if not going.all():
-            leaving = ~going
-            places = rows[leaving]
-            done.theta[places], done.current[places] = trial[leaving], current[leaving]
-            done.cost[places] = cost[leaving]
-            done.converged[places] = (np.isfinite(gain) & np.isfinite(cost))[leaving]
-            if not going.any():
-                return done
-            frame, batch = frame.take(going), batch.take(going)
-            kept = (rows, points, damping, theta, trial, system, factor, current, rounding, gain)
-            rows, points, damping, theta, trial, system, factor, current, rounding, gain = (
-                array[going] for array in kept
+    rows = np.arange(len(theta))
+    finished: list[tuple[Rows, Solution]] = []
+    here, _ = _visit(method, frame, theta, batch, batch.current if guess is None else guess)
+    tolerance = _TOLERANCE / column(np.sign(batch.weight).sum(axis=1))
+    rounding = column(_rounding(method, here.factor, batch))
+    damping, settled = _LEAST_DAMPING + 0 * tolerance, tolerance > 0
+    for iteration in range(_MAX_ITERATIONS + 1):
+        step, promised = bounded_step(here.system, damping, *frame.reach(here.theta))
+        trial = np.minimum(np.maximum(here.theta + step, frame.lower), frame.upper)
+        cost, gain = column(here.system[:, -1, -1]), column(promised)
+        unfinished = gain > tolerance * cost * settled + rounding
+        going = unfinished & (iteration < _MAX_ITERATIONS)
+        if some(~going):
+            converged = (~unfinished & (abs(gain + cost) < np.inf)).reshape(-1)
+            ended = Solution(trial, converged, here.system[:, -1, -1], here.current)
+            if not some(going):
+                finished.append((rows, ended))
+                break
+            going = going[:, 0]
+            finished.append((rows[~going], Solution(*(field[~going] for field in ended))))
+            frame, batch, rows, trial = (
+                frame.take(going),
+                batch.take(going),
+                rows[going],
+                trial[going],
             )
-            cost = cost[going]
+            here = _Place(*(field[going] for field in here))
+            tolerance, rounding, damping, cost, gain = (
+                column(value[going]) for value in (tolerance, rounding, damping, cost, gain)
+            )
 
         if method == "odr-weighted" and iteration == _REWEIGHTINGS:
-            method = "ols"
-            batch = batch._replace(weight=factor * factor)
-        state = evaluate(method, frame, trial, batch, current)
-        ahead = normal_equations(method, state, batch)
-        reached = ahead[:, -1, -1]
+            method, batch = "ols", batch._replace(weight=here.factor**2)
+        there, residual = _visit(method, frame, trial, batch, here.current)
+        reached = column(there.system[:, -1, -1])
         if method == "odr-weighted":  # a step is judged by the weights that proposed it
-            reached = ((state.residual * factor) ** 2).sum(axis=1) + 0 * reached
+            scores = residual * here.factor
+            reached = column(np.vecdot(scores, scores)) + 0 * reached
         ratio = (cost - reached) / gain
-        better = ratio > 0
-        if better.all():
-            theta, system = trial, ahead
-            factor, current = state.factor, state.foot.junction.current
-        else:
-            column = better[:, None]
-            theta, factor = np.where(column, trial, theta), np.where(column, state.factor, factor)
-            current = np.where(column, state.foot.junction.current, current)
-            system = np.where(column[:, None], ahead, system)
-        damping = _adapted(damping, ratio)
+        if some(worse := ~(ratio > 0)):
+            for new, old in zip(there, here, strict=True):
+                new[worse.reshape(-1)] = old[worse.reshape(-1)]
+        here, damping = there, _adapted(damping, ratio)
         # A step that is small only because it is still damped is no sign of the end.
-        settled = (ratio <= _TRUSTED) | (damping < 100 * _LEAST_DAMPING)
-    done.theta[rows], done.cost[rows] = theta, system[:, -1, -1]
-    return done
+        settled = ~(ratio > _TRUSTED) | (damping < 100 * _LEAST_DAMPING)
+    if len(finished) == 1:
+        return finished[0][1]
+    order = np.concatenate([rows for rows, _ in finished]).argsort()
+    fields = zip(*(solution for _, solution in finished), strict=True)
+    return Solution(*(np.concatenate(parts)[order] for parts in fields))
 
 
-def _adapted(damping: Array, ratio: Array) -> Array:
+def _visit(
+    method: str, frame: Frame, theta: Array, batch: Batch, guess: Array
+) -> tuple[_Place, Array]:
+    state = evaluate(method, frame, theta, batch, guess)
+    system = normal_equations(method, state, batch)
+    return _Place(theta, system, state.factor, state.foot.junction.current), state.residual
+
+
+def _adapted(damping: Value, ratio: Value) -> Value:
     """Less damping where the cost fell as foreseen, and more where it did not."""
-    eased = np.maximum(damping * np.where(ratio > _TRUSTED, 0.2, 1.0), _LEAST_DAMPING)
-    return np.where(ratio > 0.2, eased, np.maximum(damping * 4, _FIRST_DAMPING * (ratio <= 0)))
+    eased = greater(damping * either(ratio > _TRUSTED, 0.2, 1.0), _LEAST_DAMPING)
+    return either(ratio > 0.2, eased, greater(damping * 4, _FIRST_DAMPING * ~(ratio > 0)))
 
 
 def _rounding(method: str, factor: Array, batch: Batch) -> Array:
@@ -98,39 +113,43 @@ def _rounding(method: str, factor: Array, batch: Batch) -> Array:
         return np.full(len(factor), _ROUNDING)
     if method == "odr":
         factor = factor / np.sqrt(batch.variance_i + batch.variance_v)
-    size = abs(batch.current) + np.maximum(batch.current[:, :1], 0.0)
-    return np.asarray(_ROUNDING**2 * ((factor * size) ** 2).sum(axis=1))
+    size = factor * (abs(batch.current) + greater(column(batch.current[:, 0]), 0.0))
+    return np.asarray(_ROUNDING**2 * np.vecdot(size, size))
 
 
-def bounded_step(system: Array, damping: Array, least: Array, most: Array) -> tuple[Array, Array]:
+@cache
+def identity(size: int) -> Array:
+    return np.eye(size)
+
+
+def bounded_step(system: Array, damping: Value, least: Array, most: Array) -> tuple[Array, Array]:
     """The damped step within limits, by an active set, and the fall in cost that it promises."""
     hessian, gradient = system[:, :-1, :-1], system[:, :-1, -1]
     size = gradient.shape[1]
-    identity = np.eye(size)
-    scale = 1 / np.sqrt(hessian.diagonal(axis1=1, axis2=2) + 1e-290)
-    matrix = hessian * scale[:, None] * scale[:, :, None] + identity * damping[:, None, None]
+    scale = (hessian.diagonal(0, 1, 2) + 1e-290) ** -0.5
+    matrix = hessian * scale[:, None] * scale[:, :, None]
+    matrix.reshape(len(matrix), -1)[:, :: size + 1] = 1 + damping
     pull = gradient * scale
     held = np.where(gradient > 0, most, least) == 0
-    reached = np.zeros_like(gradient)
+    reached: Value = 0.0
     for _ in range(size + 1):
-        if held.any():
-            left = np.where(held[:, :, None], identity, matrix)
+        if some(held):
+            left = np.where(held[:, :, None], identity(size), matrix)
             right = np.where(held, reached / scale, pull)
             step = np.where(held, reached, _solved(left, right) * scale)
         else:
             step = _solved(matrix, pull) * scale
-        inside = np.minimum(np.maximum(step, least), most)
-        blocked = abs(inside - step) > 0
-        if not blocked.any():
+        blocked = (step < least) | (step > most)
+        if not some(blocked):
             break
         # Go as far as the first limit, hold that coordinate there, and solve for the others.
+        inside = np.minimum(np.maximum(step, least), most)
         share = np.where(blocked, (inside - reached) / (step - reached), np.inf)
         nearest = share.min(axis=1, keepdims=True)
         first = blocked & (share == nearest)
         reached = np.where(first, inside, reached + np.minimum(nearest, 1.0) * (step - reached))
-        held = held | first
-    gain = (inside * (2 * gradient - (hessian @ inside[:, :, None])[:, :, 0])).sum(axis=1)
-    return inside, gain
+        reached, held = np.minimum(np.maximum(reached, least), most), held | first
+    return step, np.vecdot(step, gradient + gradient - np.vecdot(hessian, step[:, None]))
 
 
 def _solved(matrix: Array, vector: Array) -> Array:

@@ -1,6 +1,6 @@
 """Start values, from linear regressions. Rows are curves, on scaled axes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 
 import numpy as np
@@ -9,8 +9,9 @@ from pvlab.fitting.batch import Batch
 from pvlab.fitting.coordinates import FIRST_SIZE, PHOTOCURRENT, SERIES, SHUNT, Frame, Layout
 from pvlab.fitting.projection import vertical
 from pvlab.fitting.solver import bounded_step
-from pvlab.model.circuit import Circuit, Diode, Value
+from pvlab.model.circuit import Circuit, Diode
 from pvlab.model.curve import Array
+from pvlab.model.elementwise import Value, column, columns, either, greater, lesser, table
 
 _LEAST_PLATEAU = 0.1  # of the largest current
 _SEARCH_POINTS = 150
@@ -25,11 +26,10 @@ def anchors(layout: Layout, batch: Batch) -> Array:
     """For the diodes, Voc, or the highest voltage at which Rs can take little; for breakdown,
     the lowest voltage."""
     voltage, current = batch.voltage, batch.current
-    lit = current[:, :1] > 0.02
-    below = np.where(current > np.where(lit, 0.0, 0.03 * current[:, -1:]), voltage, 0.0)
-    top = np.maximum(below.max(axis=1, keepdims=True), 0.1 * np.maximum(voltage[:, -1:], 0.02))
-    terms = [top] * layout.diodes + [voltage[:, :1]] * layout.breakdown
-    return np.concatenate(terms, axis=1)
+    level = either(column(current[:, 0]) > 0.02, 0.0, 0.03 * column(current[:, -1]))
+    top = column((voltage * (current > level)).max(axis=1))
+    top = greater(top, 0.1 * greater(column(voltage[:, -1]), 0.02))
+    return table(*[top] * layout.diodes, *[column(voltage[:, 0])] * layout.breakdown)
 
 
 def direct(frame: Frame, batch: Batch) -> Array:
@@ -38,33 +38,35 @@ def direct(frame: Frame, batch: Batch) -> Array:
     A line through the plateau leaves the diode's current Id, and V = k + a·ln(Id) - Rs·I.
     """
     voltage, current, kept = batch.voltage, batch.current, batch.weight > 0
-    knee = np.where(current > 0.85 * current[:, :1], voltage, -1.0).max(axis=1, keepdims=True)
-    plateau = kept & (voltage <= 0.6 * knee + 0.15 * voltage[:, :1])
-    (mean_v, mean_i), moments = _moments(plateau, voltage, current)
-    leak = np.maximum(-moments[:, 0, 1] / moments[:, 0, 0], 0.0)[:, None]
+    knee = column((voltage * (current > 0.85 * column(current[:, 0]))).max(axis=1))
+    plateau = kept & (voltage <= 0.6 * knee + 0.15 * column(voltage[:, 0]))
+    terms = np.ones((len(voltage), 4, voltage.shape[1]))
+    terms[:, 1], terms[:, 2] = voltage, current
+    (_, mean_v, mean_i), moment = _moments(terms[:, :3], plateau)
+    leak = greater(-moment(1, 2) / moment(1, 1), 0.0)
     short = mean_i + leak * mean_v
-    diode = short - leak * voltage - current
-    share = np.maximum(diode / short, 1e-9)
-    weight = (kept & (share > 0.02)) / (1 + 0.01 / (share * share))
-    (mean_log, mean_i, mean_v), moments = _moments(weight, np.log(share), current, voltage)
-    (logs, mixed, log_v), (_, currents, current_v) = moments[:, :2].transpose(1, 2, 0)[..., None]
-    series = (mixed * log_v - logs * current_v) / (logs * currents - mixed * mixed)
-    series = np.minimum(np.maximum(series, 0.0), 0.5 / leak)
+
+    share = np.maximum(1 - (leak * voltage + current) / short, 1e-9)
+    terms[:, 3] = np.log(share)
+    square = share * share
+    weight = (kept & (share > 0.02)) * square / (square + 0.01)
+    (total, mean_v, mean_i, mean_log), moment = _moments(terms, weight)
+    logs, mixed, log_v = moment(3, 3), moment(2, 3), moment(1, 3)
+    series = (mixed * log_v - logs * moment(1, 2)) / (logs * moment(2, 2) - mixed * mixed)
+    series = lesser(greater(series, 0.0), 0.5 / leak)
     rate = logs / (log_v + series * mixed)
+    rate = either((rate > 0) & (short > _LEAST_PLATEAU) & (total > 1.5), rate, np.nan)
     gain = 1 / (1 - leak * series)
     saturation = gain * short * np.exp(mean_log - rate * (mean_v + series * mean_i))
-    sound = (rate > 0) & (short > _LEAST_PLATEAU) & (weight.sum(axis=1, keepdims=True) > 1.5)
-    rate = np.where(sound, rate, np.nan)
     return frame.encode(Circuit(gain * short, series, gain * leak, (Diode(saturation, rate),)))
 
 
-def _moments(weight: Array, *columns: Array) -> tuple[Array, Array]:
-    """Weighted means, as (columns, curves, 1), and covariances, as (curves, columns, columns)."""
-    table = np.stack(columns, axis=1)
-    weight = (weight / weight.sum(axis=1, keepdims=True))[:, None]
-    means = table @ weight.transpose(0, 2, 1)
-    table -= means
-    return means.transpose(1, 0, 2), (table * weight) @ table.transpose(0, 2, 1)
+def _moments(terms: Array, weight: Value) -> tuple[list[Value], Callable[[int, int], Value]]:
+    """Of terms that begin with ones: the total weight and the means; and any covariance."""
+    size = terms.shape[1]
+    sums = columns(((terms * weight[:, None]) @ terms.mT).reshape(len(terms), -1))
+    means = [sums[0], *(sums[term] / sums[0] for term in range(1, size))]
+    return means, lambda one, other: sums[one * size + other] / sums[0] - means[one] * means[other]
 
 
 def searched(frame: Frame, batch: Batch, keep: int) -> Array:
@@ -130,7 +132,7 @@ def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:
     series = theta[:, SERIES, None]
     x = voltage + series * current
     linear = [PHOTOCURRENT, SHUNT, *range(FIRST_SIZE, theta.shape[1], 2)]
-    logs = [column for term, column in enumerate(linear[2:]) if layout.is_logarithmic(term)]
+    logs = [size for term, size in enumerate(linear[2:]) if layout.is_logarithmic(term)]
     theta[:, linear[2:]] = 1.0
     theta[:, logs] = 0.0
     unit = frame.circuit(theta)
@@ -150,7 +152,7 @@ def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:
     inside[:, :1] = np.clip(abs(plateau) + 1e-12, lower[:, :1], upper[:, :1])
     design[:, -1] -= (inside[:, None] @ design[:, :-1])[:, 0]
     system = design @ design.transpose(0, 2, 1)
-    step, _ = bounded_step(system, np.full(len(x), 1e-12), lower - inside, upper - inside)
+    step, _ = bounded_step(system, 1e-12, lower - inside, upper - inside)
     theta[:, linear] = np.maximum(inside + step, lower)
     theta[:, logs] = np.log(theta[:, logs])
     theta = np.clip(theta, frame.lower, frame.upper)

@@ -7,8 +7,10 @@ import numpy as np
 from pvlab.fitting.batch import Batch
 from pvlab.fitting.coordinates import Frame
 from pvlab.fitting.criteria import Evaluation
+from pvlab.fitting.solver import identity
 from pvlab.model.circuit import Circuit
 from pvlab.model.curve import Array
+from pvlab.model.elementwise import column, columns, table
 from pvlab.model.key_points import key_junction_voltages
 
 _RIDGE = 1e-14  # keeps a direction that the curve leaves open finite, and huge
@@ -20,11 +22,10 @@ def inverse_curvature(frame: Frame, theta: Array, design: Array) -> Array:
     """(JᵀJ)⁻¹, zero for what is held. A coordinate at its bound still counts as free: the truth
     may lie inside, and the other intervals must allow for that."""
     free = frame.free & ~frame.vanished(theta)
-    jacobian = design[:, :-1]
-    hessian = (jacobian @ design.transpose(0, 2, 1))[:, :, :-1]
+    hessian = (design[:, :-1] @ design.mT)[:, :, :-1]
     scale = free / np.sqrt(hessian.diagonal(axis1=1, axis2=2) + 1e-290)
     both = scale[:, None] * scale[:, :, None]
-    matrix = hessian * both + np.eye(theta.shape[1]) * (~free + _RIDGE)[:, None]
+    matrix = hessian * both + identity(theta.shape[1]) * (~free + _RIDGE)[:, None]
     return np.asarray(np.linalg.inv(matrix) * both)
 
 
@@ -37,7 +38,7 @@ def leverage(design: Array, inverse: Array) -> Array:
 def sandwich(state: Evaluation, inverse: Array, variance: Array) -> Array:
     """For least squares with weights that are not those of the noise `variance`."""
     influence = inverse @ state.design[:, :-1] * (state.factor * np.sqrt(variance))[:, None]
-    return np.asarray(influence @ influence.transpose(0, 2, 1))
+    return np.asarray(influence @ influence.mT)
 
 
 def bootstrap(
@@ -68,26 +69,32 @@ def key_points_with_sigmas(
     """Isc, Voc, Imp, Vmp, Pmp and the fill factor in SI units, and their standard uncertainties."""
     short, open_, best = key_junction_voltages(circuit)
     nudge = _NUDGE / circuit.diodes[0].rate
-    junction = circuit.at(np.concatenate((short, open_, best, best - nudge, best + nudge), axis=1))
-    stretch = 1 + circuit.resistance_series * junction.conductance
+    junction = circuit.at(table(short, open_, best, best - nudge, best + nudge))
+    stretches = 1 + circuit.resistance_series * junction.conductance
     # How the current at a fixed voltage moves with each coordinate, at each of the five places.
     moves = frame.sensitivity(theta, circuit, junction, np.empty((*theta.shape, 5)))
-    at_short, at_open, at_best, below, above = (moves / stretch[:, None]).transpose(2, 0, 1)
-    steepness = junction.conductance / stretch
-    bend = (circuit.bend(junction) / stretch**3)[:, 2:3]
-    i_sc, i_mp = junction.current[:, :1], junction.current[:, 2:3]
+    moves /= stretches[:, None]
+    _, open_steepness, steepness = columns(junction.conductance / stretches)[:3]
+    i_sc, _, i_mp = columns(junction.current)[:3]
+    stretch = columns(stretches)[2]
+    bend = columns(circuit.bend(junction))[2] / stretch**3
     v_mp = best - circuit.resistance_series * i_mp
     p_mp = i_mp * v_mp
     fill = p_mp / (i_sc * open_)
 
-    by_voc, by_pmp = at_open / steepness[:, 1:2], v_mp * at_best
-    tilt = (above - below) / (2 * nudge * stretch[:, 2:3])
-    by_vmp = (at_best + v_mp * tilt) / (2 * steepness[:, 2:3] + v_mp * bend)
-    by_fill = fill * (by_pmp / p_mp - at_short / i_sc - by_voc / open_)
-    by_imp = at_best - steepness[:, 2:3] * by_vmp
-    gradient = np.array((at_short, by_voc, by_imp, by_vmp, by_pmp, by_fill)).transpose(1, 0, 2)
-    sigmas = np.sqrt(abs((gradient @ covariance * gradient).sum(axis=2)))
-    volts, amperes = frame.volts, frame.amperes
-    units = np.concatenate((amperes, volts, amperes, volts, amperes * volts, volts / volts), axis=1)
-    values = np.concatenate((i_sc, open_, i_mp, v_mp, p_mp, fill), axis=1)
-    return values * units, sigmas * units
+    # Each key point moves by a sum of those five. Vmp keeps I + V·dI/dV at zero.
+    shift = 1 / (2 * steepness + v_mp * bend)
+    tilt = shift * v_mp / (2 * nudge * stretch)
+    sums = table(
+        *(1.0, 0.0, 0.0, 0.0, 0.0),
+        *(0.0, 1 / open_steepness, 0.0, 0.0, 0.0),
+        *(0.0, 0.0, 1 - steepness * shift, steepness * tilt, -steepness * tilt),
+        *(0.0, 0.0, shift, -tilt, tilt),
+        *(0.0, 0.0, v_mp, 0.0, 0.0),
+        *(-fill / i_sc, -fill / (open_ * open_steepness), fill / i_mp, 0.0, 0.0),
+    )
+    gradient = sums.reshape(-1, 6, 5) @ moves.mT
+    sigmas = np.sqrt(abs(np.vecdot(gradient @ covariance, gradient)))
+    volts, amperes = column(frame.volts), column(frame.amperes)
+    units = table(amperes, volts, amperes, volts, amperes * volts, 1.0)
+    return table(i_sc, open_, i_mp, v_mp, p_mp, fill) * units, sigmas * units

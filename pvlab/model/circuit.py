@@ -7,19 +7,17 @@ Each field is a number or an array, and they broadcast, so one `Circuit` can be 
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvlab.model.constants import STANDARD_TEMPERATURE_C, thermal_voltage
 from pvlab.model.curve import Array
-
-# A float or an array of floats: NumPy's annotations cannot follow that through arithmetic.
-Value: TypeAlias = Any
+from pvlab.model.elementwise import Value, either, greater, lesser, some
 
 BREAKDOWN_CURRENT = 1e-3  # A: what flows by breakdown at `breakdown_voltage`, as in PVDR
-LARGEST_EXPONENT = 600.0  # leaves room below the largest float for what multiplies it
+_LARGEST_EXPONENT = 600.0  # leaves room below the largest float for what multiplies it
 _MAX_STEPS = 200
 _TOLERANCE = 1e-8  # of a diode's voltage a; the error that remains is its square
 
@@ -82,13 +80,13 @@ class Circuit(NamedTuple):
         conductance = self.conductance_shunt
         flows = []
         for saturation, rate in self.diodes:
-            flow = saturation * np.expm1(np.minimum(rate * x, LARGEST_EXPONENT))
+            flow = saturation * np.expm1(rate * x)
             current = current - flow
             conductance = conductance + rate * (flow + saturation)
             flows.append(flow)
         if self.breakdown:
             onset, slope, reference = self.breakdown
-            flow = reference * np.exp(np.minimum(slope * (onset - x), LARGEST_EXPONENT))
+            flow = reference * np.exp(slope * (onset - x))
             current = current + flow
             conductance = conductance + slope * flow
             flows.append(flow)
@@ -108,7 +106,7 @@ class Circuit(NamedTuple):
         rates = [diode.rate for diode in self.diodes]
         if self.breakdown:
             rates.append(self.breakdown.slope)
-        return reduce(np.maximum, rates) if rates else 1.0
+        return reduce(greater, rates) if rates else 1.0
 
     def current(self, voltage: ArrayLike) -> Array:
         """The current at each terminal voltage."""
@@ -139,34 +137,33 @@ class Circuit(NamedTuple):
             load = target + resistance * self.photocurrent
             low, high = self._bracket(resistance, load)
             linear = weight + resistance * self.conductance_shunt
-            x = np.fmax(np.fmin(load / linear, high), low)
-            blocked = None
-            if np.isinf(x).any():
+            x = greater(lesser(np.divide(load, linear), high), low)
+            moving, blocked = np.True_, np.False_
+            if some(endless := x == -np.inf):
                 leak = sum(diode.saturation_current for diode in self.diodes)
-                blocked = np.isinf(x) & (load <= -resistance * leak)
-                x = np.where(np.isinf(x), 0.0, x)
-            tolerance = _TOLERANCE / self.steepest_rate()
-            moving = True if blocked is None else ~blocked
+                blocked = endless & (load <= -resistance * leak)
+                x, moving = either(endless, 0.0, x), ~blocked
+            tolerance = _TOLERANCE / self.steepest_rate() + 1e-14 * abs(x)
             for _ in range(_MAX_STEPS):
                 junction = self.at(x)
                 excess = target - weight * x + resistance * junction.current
                 step = excess / (weight + resistance * junction.conductance)
-                x = np.where(moving, np.maximum(np.minimum(x + step, high), low), x)
-                moving = moving & (abs(step) > tolerance + 1e-14 * abs(x))
-                if not moving.any():
+                ahead = either(moving, greater(lesser(x + step, high), low), x)
+                x, moving = ahead, abs(ahead - x) > tolerance
+                if not some(moving):
                     break
-        return x if blocked is None else np.where(blocked, -np.inf, x)
+            return either(blocked, -np.inf, x + 0 * step)
 
     def _bracket(self, resistance: Value, load: Value) -> tuple[Value, Value]:
+        """Where one exponential alone would carry the load, and short of its overflow."""
         low, high = -np.inf, np.inf
         forward = np.divide(load, resistance)
         if self.breakdown:
             onset, slope, reference = self.breakdown
-            at_zero = reference * np.exp(slope * onset)
-            low = np.fmin(onset - np.log(np.fmax(-forward, 0.0) / reference) / slope, 0.0)
-            low = np.where(resistance > 0, low, -np.inf)
-            forward = forward + at_zero
-        forward = np.fmax(forward, 0.0)
+            folds = lesser(np.log(greater(-forward, 0.0) / reference), _LARGEST_EXPONENT)
+            low = lesser(onset - folds / slope, 0.0)
+            forward = forward + reference * np.exp(slope * onset)
+        forward = greater(forward, 0.0)
         for saturation, rate in self.diodes:
-            high = np.fmin(high, np.log1p(forward / saturation) / rate)
+            high = lesser(high, lesser(np.log1p(forward / saturation), _LARGEST_EXPONENT) / rate)
         return low, high

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pvlab.model.circuit import Circuit, Value
+from pvlab.model.circuit import Circuit
+from pvlab.model.elementwise import Value, either, greater, some
 
 KEY_POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "fill_factor", "efficiency")
 SQUARE_METRES_PER_CM2 = 1e-4
@@ -41,9 +42,9 @@ def _maximum_power(circuit: Circuit, low: Value, high: Value) -> Value:
     series = 2 * circuit.resistance_series
     rate = circuit.diodes[0].rate if circuit.diodes else 1.0
     tolerance = _TOLERANCE * high
-    reach = np.maximum(rate * (high - series * circuit.photocurrent), 1.0)
-    x = np.maximum(high - np.log1p(reach - 0.8 * np.log(reach)) / rate, 0.5 * (low + high))
-    moving = True
+    reach = greater(rate * (high - series * circuit.photocurrent), 1.0)
+    x = greater(high - np.log1p(reach - 0.8 * np.log(reach)) / rate, 0.5 * (low + high))
+    moving = np.True_
     for _ in range(_MAX_STEPS):
         junction = circuit.at(x)
         conductance = junction.conductance
@@ -51,11 +52,11 @@ def _maximum_power(circuit: Circuit, low: Value, high: Value) -> Value:
         excess = ratio + series * junction.current - x
         step = excess / (2 + series * conductance + ratio * circuit.bend(junction) / conductance)
         rising = excess > 0
-        low, high = np.where(rising, x, low), np.where(rising, high, x)
+        low, high = either(rising, x, low), either(rising, high, x)
         ahead = x + step
-        ahead = np.where((ahead >= low) & (ahead <= high), ahead, 0.5 * (low + high))
-        x = np.where(moving, ahead, x)
+        ahead = either((ahead >= low) & (ahead <= high), ahead, 0.5 * (low + high))
+        x = either(moving, ahead, x)
         moving = moving & (abs(step) > tolerance)
-        if not moving.any():
+        if not some(moving):
             break
     return x

@@ -5,23 +5,24 @@ nearest. Pmp is the top of a quartic through the points around the best one.
 """
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from pvlab.errors import Notice
 from pvlab.model.curve import Array, Curve, Mask
+from pvlab.model.elementwise import Value, column, columns, either, greater, lesser, some, table
 from pvlab.model.key_points import KEY_POINTS, incident_power
 from pvlab.model.orientation import orient
 from pvlab.model.parameters import QUANTITIES
 
-_NEAR_OPEN_CIRCUIT = 0.001  # of Isc
-_NEAR_SHORT_CIRCUIT = 0.005  # of Voc
+# How near its axis a reading stands for the crossing, and from how far a line is trusted.
+_TO_SHORT_CIRCUIT = (0.005, 0.5)  # of Voc
+_TO_OPEN_CIRCUIT = (0.001, 0.35)  # of Isc
 _POWER_WINDOW = (0.75, 1.15)  # of the best point's voltage and current
 _DEGREE = 4
-# A line is not trusted from farther away than this share of Isc, or of Voc.
-_FARTHEST_CURRENT = 0.35
-_FARTHEST_VOLTAGE = 0.5
+_RIDGE = 1e-13 * np.eye(_DEGREE + 1)
 _ORDERS = np.arange(_DEGREE + 1)
 _GRID = np.linspace(-1.0, 1.0, 41)
 _GRID_POWERS = _GRID ** _ORDERS[:, None]
@@ -47,27 +48,22 @@ class Measured(NamedTuple):
 def measured_key_points(curve: Curve) -> Measured:
     """A dark curve has none, and nor has a dead cell."""
     if len(curve) < 3 or (curve.kind or orient(curve.voltage, curve.current).kind) == "dark":
-        return no_key_points(curve)
+        return label(curve, [math.nan] * 6, [])
     order = np.lexsort((-curve.current, curve.voltage))
     usable = np.ones((1, len(curve)), dtype=bool)
     values, beyond = measure(curve.voltage[None, order], curve.current[None, order], usable)
     return label(curve, values[0].tolist(), beyond[0].tolist())
 
 
-def no_key_points(curve: Curve) -> Measured:
-    return label(curve, [math.nan] * 6, [False, False])
-
-
 def label(curve: Curve, values: list[float], beyond: list[bool]) -> Measured:
     """Name one row of what `measure` gives, and add what needs the curve's area."""
-    named = dict(zip(KEY_POINTS, values, strict=False))
-    named["efficiency"] = named["p_mp"] / incident_power(curve.irradiance, lit_area(curve))
-    if curve.from_density:
-        named["j_sc_ma_cm2"] = 1e3 * named["i_sc"] / (curve.area_cm2 or 1.0)
-    return Measured(
-        {name: value if value == value else None for name, value in named.items()},
-        tuple(name for name, far in zip(KEY_POINTS, beyond, strict=False) if far),
-    )
+    area = lit_area(curve)
+    efficiency = values[4] / incident_power(curve.irradiance, area)
+    known = [value if value == value else None for value in (*values, efficiency)]
+    named = dict(zip(KEY_POINTS, known, strict=False))
+    if area:
+        named["j_sc_ma_cm2"] = known[0] and 1e3 * known[0] / area
+    return Measured(named, tuple(compress(KEY_POINTS, beyond)))
 
 
 def lit_area(curve: Curve) -> float | None:
@@ -76,43 +72,63 @@ def lit_area(curve: Curve) -> float | None:
 
 
 def measure(voltage: Array, current: Array, usable: Mask) -> tuple[Array, Mask]:
-    """For rows of points: Isc, Voc, Imp, Vmp, Pmp and the fill factor, NaN where there is none,
-    and whether Isc and Voc are extrapolated."""
-    count = len(voltage)
+    """Key points for rows of points that are sorted by voltage.
+
+    Gives Isc, Voc, Imp, Vmp, Pmp and the fill factor, NaN where there is none, and whether Isc and
+    Voc are extrapolated.
+    """
     with np.errstate(all="ignore"):
-        # Both axes at once: the first half of the rows looks for V = 0, the second for I = 0.
-        along, other = np.concatenate((voltage, current)), np.concatenate((current, voltage))
-        crossing, beyond = _axis_crossings(along, other, np.concatenate((usable, usable)))
-        i_sc, v_oc = crossing[:count], crossing[count:]
+        barred = np.where(usable, 0.0, np.inf)
+        on_current, on_voltage = (
+            _nearest(voltage, current, barred),
+            _nearest(current, voltage, barred),
+        )
+        # Each axis is judged near or far on the scale of the other's reading.
+        i_sc, before = _crossing(
+            voltage, current, usable, on_current, on_voltage[3], *_TO_SHORT_CIRCUIT
+        )
+        v_oc, after = _crossing(
+            current, voltage, usable, on_voltage, on_current[3], *_TO_OPEN_CIRCUIT
+        )
         v_mp, p_mp = _maximum_power(voltage, current, usable)
-        values = np.array((i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, p_mp / (i_sc * v_oc))).T
-        values[(i_sc <= 0) | (v_oc <= 0)] = np.nan
-    return values, beyond.reshape(2, count).T & (values[:, :2] > 0)
+        alive = either((i_sc <= 0) | (v_oc <= 0), np.nan, 1.0)
+        values = table(i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, p_mp / (i_sc * v_oc)) * alive
+    return values, table(before * i_sc * alive, after * v_oc * alive) > 0
 
 
-def _axis_crossings(along: Array, other: Array, usable: Mask) -> tuple[Array, Mask]:
-    count = len(along) // 2
-    distance = np.where(usable, abs(along), np.inf)
-    nearest = distance.argsort(axis=1, kind="stable")[:, :3]
-    rows = np.arange(len(along))[:, None]
-    x, y = along[rows, nearest], other[rows, nearest]
-    gap = abs(x[:, 0])
-    extent = np.concatenate((y[count:, 0], y[:count, 0]))
-    near = gap <= extent * np.repeat((_NEAR_SHORT_CIRCUIT, _NEAR_OPEN_CIRCUIT), count)
-    centre = x.sum(axis=1) / 3
-    x = x - centre[:, None]
-    spread = (x * x).sum(axis=1)
-    crossing = np.where(near, y[:, 0], y.sum(axis=1) / 3 - centre * (x * y).sum(axis=1) / spread)
-    if near.all():
-        return crossing, ~near
-    bracketed = (usable & (along <= 0)).any(axis=1) & (usable & (along >= 0)).any(axis=1)
+def _nearest(along: Array, other: Array, barred: Array) -> Value:
+    """The three points nearest to `along` = 0, as x1, x2, x3, y1, y2, y3."""
+    distance = abs(along) + barred
+    starts = np.arange(0, along.size, along.shape[1])
+    nearest = np.empty((len(along), 3), dtype=np.intp)
+    for rank in range(3):
+        nearest[:, rank] = place = starts + distance.argmin(axis=1)
+        distance.put(place, np.inf)
+    return (*columns(along.take(nearest)), *columns(other.take(nearest)))
+
+
+def _crossing(
+    along: Array, other: Array, usable: Mask, nearest: Value, extent: Value, near: float, far: float
+) -> tuple[Value, Value]:
+    """`other` where `along` is zero, and whether that lies beyond the points."""
+    x1, x2, x3, y1, y2, y3 = nearest
+    off = abs(x1) > near * extent
+    if not some(off):
+        return y1, off
+    centre = (x1 + x2 + x3) / 3
+    d1, d2, d3 = x1 - centre, x2 - centre, x3 - centre
+    spread = d1 * d1 + d2 * d2 + d3 * d3
+    crossing = either(off, (y1 + y2 + y3) / 3 - centre * (d1 * y1 + d2 * y2 + d3 * y3) / spread, y1)
     # Three readings of one set point, or a far cluster, do not make a line.
-    for row in np.flatnonzero(~near & (25 * spread <= centre * centre)):
-        crossing[row] = _wider_line(along[row, usable[row]], other[row, usable[row]])
-    reach = extent * np.repeat((_FARTHEST_VOLTAGE, _FARTHEST_CURRENT), count)
-    beyond = ~(near | bracketed)
-    crossing[beyond & ~(gap <= reach)] = np.nan
-    return crossing, beyond
+    if some(huddled := off & (25 * spread <= centre * centre)):
+        mended = table(crossing)[:, 0]
+        for row in np.flatnonzero(huddled):
+            mended[row] = _wider_line(along[row, usable[row]], other[row, usable[row]])
+        crossing = column(mended)
+    beyond = off & (x1 * x2 > 0) & (x1 * x3 > 0)
+    if some(beyond):
+        beyond &= column((usable & (along * x1 < 0)).any(axis=1)) == 0
+    return either(beyond & ~(abs(x1) <= far * extent), np.nan, crossing), beyond
 
 
 def _wider_line(along: Array, other: Array) -> float:
@@ -127,51 +143,52 @@ def _wider_line(along: Array, other: Array) -> float:
     return float(y.mean() - x.mean() * (centred @ y) / (centred @ centred))
 
 
-def _maximum_power(voltage: Array, current: Array, usable: Mask) -> tuple[Array, Array]:
-    rows = np.arange(len(voltage))
-    power = np.where(usable & (voltage > 0), voltage * current, 0.0)
-    best = power.argmax(axis=1)
-    best_v, best_i = voltage[rows, best, None], current[rows, best, None]
+def _maximum_power(voltage: Array, current: Array, usable: Mask) -> tuple[Value, Value]:
+    power = voltage * current * (usable & (voltage > 0))
+    starts = np.arange(0, power.size, power.shape[1])
+
+    def ends(points: Mask) -> tuple[Value, Value]:
+        first, last = points.argmax(axis=1), power.shape[1] - 1 - points[:, ::-1].argmax(axis=1)
+        return column(voltage.take(starts + first)), column(voltage.take(starts + last))
+
+    best = starts + power.argmax(axis=1)
+    best_v, best_i = column(voltage.take(best)), column(current.take(best))
     low, high = _POWER_WINDOW
     inside = usable & (voltage >= low * best_v) & (voltage <= high * best_v)
     inside &= (current >= low * best_i) & (current <= high * best_i)
-    first = voltage[rows, inside.argmax(axis=1), None]
-    last = voltage[rows, -1 - inside[:, ::-1].argmax(axis=1), None]
-    middle, half = 0.5 * (first + last), np.maximum(0.5 * (last - first), 1e-300)
-    place, top = _summit(_quartic((voltage - middle) / half, power, inside))
+    first, last = ends(inside)
+    middle, half = 0.5 * (first + last), greater(0.5 * (last - first), 1e-300)
+    place, top = _summit(_quartic((voltage - middle) / half * inside, power, inside))
     found = abs(place) < 1
-    v_mp = np.where(found, middle[:, 0] + half[:, 0] * place, best_v[:, 0])
-    p_mp = np.where(found, top, power[rows, best])
     # Power that only rises, or only falls, has its maximum outside the sweep.
-    passed = (usable & (voltage > best_v)).any(axis=1) & (usable & (voltage < best_v)).any(axis=1)
-    p_mp[~(passed & (p_mp > 0))] = np.nan
-    return v_mp + 0 * p_mp, p_mp
+    first, last = ends(usable)
+    passed = either((first < best_v) & (best_v < last) & (best_v > 0) & (best_i > 0), 1.0, np.nan)
+    v_mp, p_mp = either(found, middle + half * place, best_v), either(found, top, best_v * best_i)
+    return v_mp * passed, p_mp * passed
 
 
 def _quartic(x: Array, y: Array, inside: Mask) -> Array:
     """Least-squares coefficients, lowest first; of a lower degree where the points are too few."""
-    x = np.where(inside, x, 0.0)
     powers = np.empty((len(x), _DEGREE + 2, x.shape[1]))
-    powers[:, 0] = inside
-    for order in range(_DEGREE):
+    powers[:, 0], powers[:, 1], powers[:, -1] = inside, x, y
+    for order in range(1, _DEGREE):
         np.multiply(powers[:, order], x, out=powers[:, order + 1])
-    powers[:, -1] = y
-    moments = powers[:, :-1] @ powers.transpose(0, 2, 1)
-    levels = 1 + (inside[:, 1:] & inside[:, :-1] & (x[:, 1:] - x[:, :-1] > 1e-3)).sum(axis=1)
-    if levels.min() <= _DEGREE:
-        for row in np.flatnonzero(levels <= _DEGREE):
-            levels[row] = len(np.unique(np.round(x[row, inside[row]], 2)))
-    unused = levels[:, None] <= _ORDERS
-    normal = moments[:, :, :-1] + np.eye(_DEGREE + 1) * (1e30 * unused[:, None] + 1e-13)
+    moments = powers[:, :-1] @ powers.mT
+    normal = moments[:, :, :-1] + _RIDGE
+    # The ends of the window count as steps too, so this many means five levels or more.
+    if some(few := (x[:, 1:] - x[:, :-1] > 0.01).sum(axis=1) <= _DEGREE + 1):
+        for row in np.flatnonzero(few):
+            levels = len(np.unique(np.round(x[row, inside[row]], 2)))
+            normal[row, _ORDERS[levels:], _ORDERS[levels:]] = 1e30
     return np.linalg.solve(normal, moments[:, :, -1:])[:, :, 0]
 
 
-def _summit(coefficients: Array) -> tuple[Array, Array]:
+def _summit(coefficients: Array) -> tuple[Value, Value]:
     """Where each polynomial is highest between -1 and 1, and its value there."""
-    x = _GRID[(coefficients @ _GRID_POWERS).argmax(axis=1)]
-    c0, c1, c2, c3, c4 = coefficients.T
+    x = column(_GRID[(coefficients @ _GRID_POWERS).argmax(axis=1)])
+    c0, c1, c2, c3, c4 = columns(coefficients)
     d1, d2, d3 = 2 * c2, 3 * c3, 4 * c4
     for _ in range(3):
-        bend = np.minimum(d1 + x * (2 * d2 + 3 * d3 * x), 0.0)
+        bend = lesser(d1 + x * (2 * d2 + 3 * d3 * x), 0.0)
         x = x + (c1 + x * (d1 + x * (d2 + x * d3))) / abs(bend)
     return x, c0 + x * (c1 + x * (c2 + x * (c3 + x * c4)))
