@@ -19,6 +19,7 @@ from pvlab.store.folder import is_run_file
 from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS
 from pvlab.store.run import Run, open_run
 from pvlab.store.selection import Moment, Selection
+from pvlab.store.sweep import Columns
 
 Log = Literal["conditions", "tracking"]
 Report = Callable[[float], object]
@@ -117,7 +118,7 @@ class _Exporter:
             file.write(json_text([{**run.info.to_dict(), **vars(run.setup)}]))
             file.writelines(json_text([{**item, "run": run.info.id}]) for item in run.records())
             for log in _LOGS:
-                for block in run.log(log):
+                for block in _oriented(run, log):
                     file.write(json_text([{"record": log, "run": run.info.id, **block}]))
         for outcome in self._outcomes(tell_failed_fits=False):
             if outcome.read:
@@ -199,9 +200,16 @@ class _Exporter:
             names |= dict.fromkeys(next(run.log(log), {}))
         header = ["run", *map(_with_unit, names)]
         for run in self._runs():
-            for block in run.log(log):
+            for block in _oriented(run, log):
                 columns = [block[name].tolist() if name in block else None for name in names]
                 yield header, [run.info.id, *columns]
+
+
+def _oriented(run: Run, log: Log) -> Iterator[Columns]:
+    """A log, with tracked readings in the generator convention, as every exported curve is."""
+    signs = next(run.records("signs"), {}) if log == "tracking" else {}
+    for block in run.log(log):
+        yield {name: signs.get(f"{name}_sign", 1) * values for name, values in block.items()}
 
 
 def _with_unit(name: str) -> str:

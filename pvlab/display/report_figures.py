@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,11 +13,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from pvlab.display.figures import COLOURS, colours, fit_figure, new_figure, plain, style
+from pvlab.display.figures import COLOURS, fit_figure, new_figure, style
+from pvlab.display.log_figures import conditions_figure, tracking_figure
 from pvlab.display.run_facts import LOGGED
 from pvlab.fitting.result import FitResult
 from pvlab.model.parameters import QUANTITIES
-from pvlab.store.sweep import LEFT_OUT, Columns
+from pvlab.store.run import Run
 
 _WIDTH = 8.0
 _MOST_VECTOR_POINTS = 4000
@@ -34,49 +35,19 @@ def fits_image(results: Sequence[FitResult]) -> str:
     return _image(figure)
 
 
-def conditions_image(log: Columns, first_sweep: float | None) -> str | None:
-    """Temperature and irradiance against time, and where the measurement began."""
-    known = {name: values for name, values in log.items() if np.isfinite(values).any()}
-    temperatures = [name for name in known if name not in ("time", "irradiance")]
-    panels = [("Temperature (°C)", temperatures)] if temperatures else []
-    panels += [("Irradiance (W/m²)", ["irradiance"])] if "irradiance" in known else []
-    if len(log["time"]) < 2 or not panels:
-        return None
-    if len(temperatures) == 2:
-        temperatures.pop()  # A lone thermometer is the temperature.
-    scale, time_label = _time_axis(log["time"])
-    figure = new_figure(_WIDTH, 1.0 + 1.3 * len(panels))
-    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, (label, names) in zip(column, panels, strict=True):
-        for name, colour in zip(names, colours(len(names)), strict=True):
-            shown = "Device" if name == "temperature_c" else name.removeprefix("thermometer ")
-            axes.plot(log["time"] / scale, known[name], color=colour, lw=1.1, label=plain(shown))
-        if len(names) > 1:
-            axes.legend(frameon=False, fontsize="small", ncols=4)
-        if first_sweep:
-            axes.axvline(first_sweep / scale, color="0.4", linewidth=0.8, linestyle="--")
-        style(axes, time_label if axes is column[-1] else "", label)
-        axes.ticklabel_format(axis="y", useOffset=False)
-    if first_sweep:
-        column[0].set_title("dashed: the first sweep begins", loc="right", size="small", c="0.4")
-    figure.align_ylabels()
-    return _image(figure)
-
-
-def tracking_image(log: Columns) -> str | None:
-    """Power, voltage and current against time. Signs depend on the wiring, so sizes are drawn."""
-    if len(log["time"]) < 2 or "voltage" not in log:
-        return None
-    sound = log.get("flags", np.zeros(len(log["time"]), int)) & LEFT_OUT == 0
-    voltage, current = abs(log["voltage"][sound]), abs(log["current"][sound])
-    scale, time_label = _time_axis(log["time"])
-    figure = new_figure(_WIDTH, 4.6)
-    panels = (("|Power|", "W", voltage * current), ("|V|", "V", voltage), ("|I|", "A", current))
-    for axes, (label, unit, values) in zip(figure.subplots(3, sharex=True), panels, strict=True):
-        axes.plot(log["time"][sound] / scale, values, color=COLOURS[0], linewidth=1.1)
-        style(axes, time_label if unit == "A" else "", label, unit)
-    figure.align_ylabels()
-    return _image(figure)
+def log_images(run: Run) -> Iterator[tuple[str, str]]:
+    """A heading and an image for each log that has something to draw."""
+    logs = (
+        ("Stabilisation and conditions", run.conditions, conditions_figure),
+        ("Tracking", run.tracking, tracking_figure),
+    )
+    for heading, read, draw in logs:
+        if len(read(2)["time"]) > 1:
+            figure = draw(run)
+            figure.suptitle("")
+            figure.set_size_inches(_WIDTH, 0.7 + 1.3 * len(figure.axes))
+            figure.align_ylabels()
+            yield heading, _image(figure)
 
 
 def trends_image(trends: Mapping[str, Any], times: Sequence[datetime | None]) -> str | None:
@@ -114,12 +85,6 @@ def trends_image(trends: Mapping[str, Any], times: Sequence[datetime | None]) ->
         else:
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return _image(figure)
-
-
-def _time_axis(seconds: Any) -> tuple[float, str]:
-    longest = np.nanmax(seconds, initial=0.0)
-    scale, unit = (3600, "h") if longest > 18_000 else (60, "min") if longest > 300 else (1, "s")
-    return scale, f"Time ({unit})"
 
 
 def _image(figure: Figure) -> str:

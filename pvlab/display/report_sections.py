@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 
 from pvlab.analysis.outcomes import Outcome
-from pvlab.display.report_figures import (
-    conditions_image,
-    fits_image,
-    tracking_image,
-    trends_image,
-)
-from pvlab.display.run_facts import LOGGED, Fact, log_facts, run_facts, run_findings
+from pvlab.display.report_figures import fits_image, log_images, trends_image
+from pvlab.display.run_facts import LOGGED, Fact, log_facts, run_facts
+from pvlab.display.run_findings import run_findings
 from pvlab.display.tables import estimate_text
 from pvlab.display.text import quantity
 from pvlab.fitting.result import FitResult
@@ -36,22 +32,37 @@ LISTED = (
 _TRENDED = (*LISTED[:4], "efficiency", *LISTED[4:], *LOGGED)
 _MOST_ROWS = 1000
 _MOST_DRAWN = 24
-_LOG_POINTS = 2000
 _RUN_WARNINGS = 20
 
 
 def run_section(run: Run) -> Section:
-    _, points = next(run.sweeps(0, 1), (None, {}))
-    first = float(points["time"][0]) if len(points.get("time", ())) else None
+    findings = run_findings(run)
     return {
         "id": run.info.id,
         "facts": [*run_facts(run.info, run.setup), *log_facts(run)],
-        "conditions": conditions_image(run.conditions(_LOG_POINTS), first),
-        "tracking": tracking_image(run.tracking(_LOG_POINTS)),
-        "findings": list(run_findings(run)),
+        "logs": list(log_images(run)),
+        "findings": findings,
+        "budget": list(_budget(findings.budget or {})),
         "warnings": run.warnings()[:_RUN_WARNINGS],
         "bench_file": run.setup.bench_file,
     }
+
+
+def _budget(record: dict[str, Any]) -> Iterator[tuple[str, str, str, str, str]]:
+    for name, row in record.get("quantities", {}).items():
+        label, _, unit = QUANTITIES[name]
+
+        def share(sigma: float | None, value: float | None = row["value"]) -> str:
+            return f"{100 * abs(sigma / value):.2g} %" if sigma is not None and value else "unknown"
+
+        causes = sorted(row["contributions"].items(), key=lambda pair: -(pair[1] or 0))
+        yield (
+            label,
+            quantity(row["value"], unit, row["combined"]),
+            share(row["statistical"]),
+            share(row["systematic"]),
+            ", ".join(f"{cause} {share(sigma)}" for cause, sigma in causes if sigma),
+        )
 
 
 def curve_section(result: FitResult) -> Section:

@@ -1,6 +1,5 @@
 """What is worth saying of a stored run, as labelled text for the terminal and the report."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -33,7 +32,7 @@ def run_facts(run: RunInfo, setup: Setup) -> list[Fact]:
         ("SHA-256", imported.get("sha256")),
         ("Read with", in_words(imported.get("options") or {})),
         *setup.instruments.items(),
-        *findings(setup.details),
+        *labelled(setup.details),
         ("Truth", ", ".join(_true(*pair) for pair in (run.truth or {}).items())),
         ("Software", setup.software),
     ]
@@ -53,25 +52,12 @@ def log_facts(run: Run) -> Iterator[Fact]:
         yield label, low if low == high else f"{low} to {high}"
 
 
-def run_findings(run: Run) -> Iterator[tuple[str, list[Fact]]]:
-    """A title and facts for the last record of each kind."""
-    latest, counts = {}, Counter[str]()
-    for record in run.records():
-        kind = str(record.get("record"))
-        latest[kind] = record
-        counts[kind] += 1
-    latest.pop("warning", None)
-    for kind, record in latest.items():
-        which = f" (the last of {counts[kind]:,})" if counts[kind] > 1 else ""
-        yield kind.capitalize() + which, list(findings(record))
-
-
 def _true(name: str, value: float | None) -> str:
     known = QUANTITIES.get(name)
     return f"{known.symbol} {quantity(value, known.unit)}" if known else f"{name} {in_words(value)}"
 
 
-def findings(record: Mapping[str, Any]) -> Iterator[Fact]:
+def labelled(record: Mapping[str, Any]) -> Iterator[Fact]:
     """Any record, key by key."""
     for key, value in record.items():
         if key != "record" and (text := in_words(value)):

@@ -6,15 +6,22 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from pvlab.display.findings import budget_view
 from pvlab.display.listings import one_line
-from pvlab.display.run_facts import Fact, log_facts, run_facts, run_findings
+from pvlab.display.run_facts import Fact, log_facts, run_facts
+from pvlab.display.run_findings import run_findings
 from pvlab.store.run import Run
 
 
 def run_view(run: Run) -> RenderableType:
     facts = [*run_facts(run.info, run.setup), *log_facts(run), ("File", str(run.path))]
     parts = [_section(f"Run {run.info.id}", facts)]
-    for title, found in run_findings(run):
+    findings = run_findings(run)
+    if findings.sentences:
+        parts += [Text(), *(Text(one_line(sentence)) for sentence in findings.sentences)]
+    if findings.budget:
+        parts += [Text(), budget_view(findings.budget)]
+    for title, found in findings.others:
         parts += [Text(), _section(title, found)]
     return Group(*parts)
 

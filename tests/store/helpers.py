@@ -1,6 +1,7 @@
 """Curves and runs with known answers."""
 
 from dataclasses import fields
+from pathlib import Path
 
 import numpy as np
 
@@ -27,6 +28,12 @@ def cell(seed=0, points=40, **described):
     noise = rng.normal(size=(2, points))
     described = {"temperature_c": 25.0, "kind": "light", "name": str(seed), **described}
     return Curve(voltage + 1e-4 * noise[0], current + 3e-4 * noise[1], **described)
+
+
+def write_csv(path, curve):
+    table = np.column_stack([curve.voltage, curve.current])
+    np.savetxt(path, table, delimiter=",", header="Voltage (V),Current (A)", comments="")
+    return Path(path)
 
 
 def measure(journal, curve, start=0.0, **described):
