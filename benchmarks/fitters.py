@@ -45,7 +45,8 @@ def compare(population):
         "pvlab `fit`, noise given": (one_by_one, given),
         "pvlab `fit_many`, noise estimated": (pvlab.fit_many, unknown),
         "pvlab `fit`, noise estimated": (one_by_one, unknown),
-        "odrpack, implicit ODR": (each(peers.odrpack_implicit), population),
+        "odrpack, implicit ODR": (each(peers.odrpack_plain), population),
+        "odrpack, implicit ODR, tuned": (each(peers.odrpack_tuned), population),
         "SciPy `least_squares` on pvlib": (each(peers.scipy_least_squares), population),
         "pvlib `fit_sandia_simple`": (each(peers.sandia_simple), population),
     }
@@ -83,7 +84,7 @@ def agreement(population):
     )
     values, sigmas = estimates(results)
     tight = {"diff_scheme": "central", "sstol": 1e-12, "partol": 1e-9, "maxit": 500}
-    theirs = np.array([peers.odrpack_implicit(d, d.truth, **tight) for d in population])
+    theirs = np.array([peers.odrpack_tuned(d, d.truth, **tight) for d in population])
     worst = (abs(values - theirs) / sigmas).max()
     print(f"Exact ODR against odrpack, {len(population)} devices: at most {worst:.2g} sigma apart")
 

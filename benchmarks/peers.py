@@ -51,22 +51,40 @@ def scipy_least_squares(device):
     return _parameters(solution.x, start)
 
 
-def odrpack_implicit(device, start=None, **tolerances):
+def odrpack_plain(device):
+    """The implicit ODR as one would first write it: the equation in SI units, with ln I0."""
+    start = _start(device)
+
+    def balance(points, beta):
+        return _balance(device, points, beta[0], np.exp(beta[1]), *beta[2:])
+
+    beta = _implicit(device, balance, np.array((start[0], np.log(start[1]), *start[2:])))
+    return np.array((beta[0], np.exp(beta[1]), *beta[2:]))
+
+
+def odrpack_tuned(device, start=None, **tolerances):
+    """The same, as fast as we can make it: the equation in units of the noise, and scaled."""
     start = _start(device) if start is None else start
 
     def balance(points, beta):
-        photocurrent, saturation, ideality, series, shunt = _parameters(beta, start)
-        junction = points[0] + series * points[1]
-        diode = saturation * np.expm1(junction / (ideality * device.thermal))
-        return (photocurrent - diode - shunt * junction - points[1]) / device.sigma_i
+        return _balance(device, points, *_parameters(beta, start)) / device.sigma_i
 
-    solution = odr_fit(
+    return _parameters(_implicit(device, balance, np.ones(5), **tolerances), start)
+
+
+def _balance(device, points, photocurrent, saturation, ideality, series, shunt):
+    junction = points[0] + series * points[1]
+    diode = saturation * np.expm1(junction / (ideality * device.thermal))
+    return photocurrent - diode - shunt * junction - points[1]
+
+
+def _implicit(device, balance, start, **tolerances):
+    return odr_fit(
         balance,
         np.array((device.voltage, device.current)),
         np.zeros(len(device.voltage)),
-        np.ones(5),
+        start,
         weight_x=np.array((device.sigma_v**-2, device.sigma_i**-2)),
         task="implicit-ODR",
         **{"maxit": 200, **tolerances},
-    )
-    return _parameters(solution.beta, start)
+    ).beta

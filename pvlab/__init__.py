@@ -6,22 +6,45 @@ from typing import TYPE_CHECKING, Any
 from pvlab.errors import FitError, InputError, PvlabError
 
 if TYPE_CHECKING:
+    from pvlab.analysis.batch import fit_files
+    from pvlab.analysis.exporting import export
+    from pvlab.analysis.importing import import_files
+    from pvlab.bench.api import Measurement, log, sweep, track
+    from pvlab.bench.doctor import doctor
+    from pvlab.bench.errors import BenchError
+    from pvlab.display.report import report
     from pvlab.fitting.api import fit, fit_many
     from pvlab.fitting.result import FitResult
+    from pvlab.formats.export.spice import subcircuit
     from pvlab.inputs import read_curves
     from pvlab.model.curve import Curve
+    from pvlab.store.folder import Store
+    from pvlab.store.run import open_run
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BenchError",
     "Curve",
     "FitError",
     "FitResult",
     "InputError",
+    "Measurement",
     "PvlabError",
+    "Store",
+    "doctor",
+    "export",
     "fit",
+    "fit_files",
     "fit_many",
+    "import_files",
+    "log",
+    "open_run",
     "read_curves",
+    "report",
+    "subcircuit",
+    "sweep",
+    "track",
 ]
 
 # Loaded on first use, so that `pvlab --help` does not wait for NumPy.
@@ -31,6 +54,19 @@ _HOMES = {
     "fit": "fitting.api",
     "fit_many": "fitting.api",
     "read_curves": "inputs",
+    "Store": "store.folder",
+    "open_run": "store.run",
+    "fit_files": "analysis.batch",
+    "import_files": "analysis.importing",
+    "export": "analysis.exporting",
+    "report": "display.report",
+    "subcircuit": "formats.export.spice",
+    "sweep": "bench.api",
+    "log": "bench.api",
+    "track": "bench.api",
+    "Measurement": "bench.api",
+    "doctor": "bench.doctor",
+    "BenchError": "bench.errors",
 }
 
 

@@ -18,6 +18,7 @@ from pvlab.model.curve import Curve
 from pvlab.model.orientation import orient
 
 _BATCH_POINTS = 16_000  # few enough for the processor's cache, enough to hide Python's share
+_HEAP_BYTES = 24_000_000
 _WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
 _MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
 
@@ -113,6 +114,10 @@ def _fit_window(curves: Sequence[Curve], request: Request) -> list[FitResult]:
             results[index] = failed(curve, request, failure)
         else:
             ready[index] = _as_generator(curve)
+    if len(ready) > 1:
+        # glibc gives memory back after every batch, and faults it in again, until it has seen a
+        # block this large freed. The block is never touched, so it costs nothing.
+        np.empty(_HEAP_BYTES, dtype=np.uint8)
     for indices in _batches(ready):
         fitted = fit_batch([ready[index] for index in indices], request)
         results.update(zip(indices, fitted, strict=True))

@@ -83,7 +83,8 @@ class _Judge(NamedTuple):
             result.warnings = (*warnings, *(self._shape(row) if result.measured["i_sc"] else ()))
             return result
 
-        if uneven and summary.lit and criteria[1] > shapes.LEAST_MISFIT:
+        unexplained = summary.estimated or chi2 > 1.5 * summary.freedom
+        if uneven and unexplained and criteria[1] > shapes.LEAST_MISFIT and summary.lit:
             warnings += self._shape(row)
         if summary.structure > quality.CLEAR_STRUCTURE:
             warnings.append(diagnostics.STRUCTURE)

@@ -20,6 +20,7 @@ _FEWEST_POINTS = 12
 _MOST_ASIDE = 0.15
 _SPIKE = 0.12  # of the curve's whole current
 _SUSPECT = 4.0  # robust standard deviations
+_BEYOND_KNOWN_NOISE = 4.4
 _MAD_TO_SIGMA = 1.4826
 _FALSE_ALARMS = 1 / 500  # a curve, roughly
 _ROUNDING = 1e-7  # scaled residuals below this are exact data's own digits
@@ -59,7 +60,7 @@ def suspects(optimum: Optimum, state: Evaluation, inverse: Array) -> Mask:
     estimated = optimum.noise.unknown[:, CURRENT] | optimum.noise.unknown[:, VOLTAGE]
     size = abs(score)
     largest = size.max(axis=1)
-    rows = (largest > _SUSPECT - 2.0 * estimated).nonzero()[0]
+    rows = (largest > np.where(estimated, 2.0, _BEYOND_KNOWN_NOISE)).nonzero()[0]
     if not len(rows):
         return found
     kept = optimum.batch.weight > 0
