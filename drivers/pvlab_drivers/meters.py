@@ -46,8 +46,8 @@ class ElectricalMeter:
         return Reading(raw.value / self._scale, raw.flags)
 
     def has_changed_shunt(self, value: float) -> bool:
-        """Whether autoranging may have switched in another shunt since it was last asked."""
-        if self.input.function != "CURR:DC" or self.input.largest is not None:
+        """Whether another range, with its own shunt, may have come in since it was last asked."""
+        if self.input.function != "CURR:DC":
             return False
         # It ranges up at 120 % of a range, and down at 100 % of the one below.
         band = [self.meter.range_of(self.input, value * margin) for margin in (1.0, 1.2)]

@@ -120,18 +120,6 @@ class Rig:
             if role in wanted and role not in self._filled:
                 self._connect(role, assignment)
 
-    def hold_ranges(self, max_voltage: float | None, max_current: float | None) -> bool:
-        """Fix both meters' ranges, or autorange with None. True if the shunt may have changed."""
-        ammeter = self.ammeter
-        before = ammeter.input if isinstance(ammeter, ElectricalMeter) else None
-        self.voltmeter.set_range(max_voltage)
-        ammeter.set_range(max_current)
-        if not isinstance(ammeter, ElectricalMeter) or ammeter.input == before:
-            return False
-        # A reading makes the new range take effect now, and not at the next point.
-        ammeter.read()
-        return ammeter.input.function == "CURR:DC"
-
     def measure(self) -> Sample:
         """Voltage and current at one moment, with what the source says of its own state."""
         ammeter, voltmeter = self.ammeter, self.voltmeter

@@ -10,18 +10,13 @@ shared:
   plain_errors: &plain_errors
     error_queue:
       - {q: "SYST:ERR?", default: '0,"No error"', command_error: '-113,"Undefined header"'}
-  number: &number {default: 0, specs: {type: float}}
-  state: &state {default: "OFF", specs: {type: str, valid: ["ON", "OFF"]}}
-  output: &output {<<: *state, getter: {q: "OUTP?", r: "{}"}, setter: {q: "OUTP {}"}}
+  number: &number {type: float}
+  state: &state {type: str, valid: ["ON", "OFF"]}
+  output: &output {default: "OFF", specs: *state, getter: {q: "OUTP?", r: "{}"}, setter: {q: "OUTP {}"}}
   supply: &supply
     output: *output
-    level: {<<: *number, getter: {q: "MEAS:VOLT?", r: "{:+.6E}"}, setter: {q: "VOLT {}"}}
-    limit: {<<: *number, getter: {q: "CURR?", r: "{:+.6E}"}, setter: {q: "CURR {}"}}
-  keithley_sense: &keithley_sense
-    function: {setter: {q: "SENS:FUNC {}"}}
-    voltage: {setter: {q: "SENS:VOLT:DC:{}"}}
-    current: {setter: {q: "SENS:CURR:DC:{}"}}
-    resistance: {setter: {q: "SENS:FRES:{}"}}
+    level: {default: 0, specs: *number, getter: {q: "MEAS:VOLT?", r: "{:+.6E}"}, setter: {q: "VOLT {}"}}
+    limit: {default: 0, specs: *number, getter: {q: "CURR?", r: "{:+.6E}"}, setter: {q: "CURR {}"}}
 
 devices:
   e364xa:
@@ -29,7 +24,7 @@ devices:
     delimiter: ""
     error: *errors
     dialogues:
-      - {q: "*IDN?", r: "Agilent Technologies,E3640A,0,1.8-5.0-1.0"}
+      - {q: "*IDN?", r: "Agilent Technologies,E3644A,0,1.8-5.0-1.0"}
       - {q: "*CLS"}
       - {q: "*RST"}
       - {q: "VOLT:RANG P8V"}
@@ -75,11 +70,11 @@ devices:
       - {q: "SOUR:FUNC VOLT"}
       - {q: "MEAS:CURR?", r: "0.010000"}
     properties:
-      input: {<<: *state, getter: {q: "SOUR:INP:STAT?", r: "{}"}, setter: {q: "SOUR:INP:STAT {}"}}
-      level: {<<: *number, getter: {q: "MEAS:VOLT?", r: "{:f}"}, setter: {q: "SOUR:VOLT:LEV:IMM {}"}}
-      limit: {<<: *number, getter: {q: "SOUR:VOLT:ILIM?", r: "{:f}"}, setter: {q: "SOUR:VOLT:ILIM {}"}}
-      range: {<<: *number, setter: {q: "SOUR:VOLT:RANG {}"}}
-      sense: {<<: *number, setter: {q: "SOUR:SENS {}"}}
+      input: {default: "OFF", specs: *state, getter: {q: "SOUR:INP:STAT?", r: "{}"}, setter: {q: "SOUR:INP:STAT {}"}}
+      level: {default: 0, specs: *number, getter: {q: "MEAS:VOLT?", r: "{:f}"}, setter: {q: "SOUR:VOLT:LEV:IMM {}"}}
+      limit: {default: 0, specs: *number, getter: {q: "SOUR:VOLT:ILIM?", r: "{:f}"}, setter: {q: "SOUR:VOLT:ILIM {}"}}
+      range: {default: 0, specs: *number, setter: {q: "SOUR:VOLT:RANG {}"}}
+      sense: {default: 0, specs: *number, setter: {q: "SOUR:SENS {}"}}
 
   keithley-2400:
     eom: *eom
@@ -104,17 +99,19 @@ devices:
     properties:
       output: *output
       level:
-        <<: *number
+        default: 0
+        specs: *number
         getter: {q: "READ?", r: "{:+.6E},-1.000000E-02,+1.000000E+00,+2.150800E+04"}
         setter: {q: "SOUR:VOLT {}"}
-      limit: &protection
-        <<: *number
+      limit:
+        default: 0
+        specs: *number
         getter: {q: "SENS:CURR:PROT?", r: "{:+.6E}"}
         setter: {q: "SENS:CURR:PROT {}"}
-      source_range: &source_range {<<: *number, setter: {q: "SOUR:VOLT:RANG {}"}}
-      sense_range: &sense_range {<<: *number, setter: {q: "SENS:CURR:RANG {}"}}
-      nplc: &nplc {<<: *number, setter: {q: "SENS:CURR:NPLC {}"}}
-      four_wire: {<<: *number, setter: {q: "SYST:RSEN {}"}}
+      source_range: &source_range {default: 0, specs: *number, setter: {q: "SOUR:VOLT:RANG {}"}}
+      sense_range: &sense_range {default: 0, specs: *number, setter: {q: "SENS:CURR:RANG {}"}}
+      nplc: &nplc {default: 0, specs: *number, setter: {q: "SENS:CURR:NPLC {}"}}
+      four_wire: {default: 0, specs: *number, setter: {q: "SYST:RSEN {}"}}
 
   keithley-2450:
     eom: *eom
@@ -138,14 +135,15 @@ devices:
     properties:
       output: *output
       level:
-        <<: *number
+        default: 0
+        specs: *number
         getter: {q: 'READ? "defbuffer1",SOUR,READ,REL,SOURSTAT', r: "{:E},-1.000000E-02,0.000000,136"}
         setter: {q: "SOUR:VOLT {}"}
-      limit: {<<: *number, getter: {q: "SOUR:VOLT:ILIM?", r: "{:E}"}, setter: {q: "SOUR:VOLT:ILIM {}"}}
+      limit: {default: 0, specs: *number, getter: {q: "SOUR:VOLT:ILIM?", r: "{:E}"}, setter: {q: "SOUR:VOLT:ILIM {}"}}
       source_range: *source_range
       sense_range: *sense_range
       nplc: *nplc
-      four_wire: {<<: *number, setter: {q: "SENS:CURR:RSEN {}"}}
+      four_wire: {default: 0, specs: *number, setter: {q: "SENS:CURR:RSEN {}"}}
 
   keithley-2600:
     eom: *eom
@@ -170,20 +168,23 @@ devices:
       - {q: "print(smua.source.compliance)", r: "false"}
     properties:
       output:
-        <<: *state
+        default: "OFF"
+        specs: *state
         getter: {q: "print(smua.source.output)", r: "{}"}
         setter: {q: "smua.source.output=smua.OUTPUT_{}"}
       level:
-        <<: *number
+        default: 0
+        specs: *number
         getter: {q: "print(smua.measure.iv())", r: "-1.00000e-02\t{:e}"}
         setter: {q: "smua.source.levelv={}"}
       limit:
-        <<: *number
+        default: 0
+        specs: *number
         getter: {q: "print(smua.source.limiti)", r: "{:e}"}
         setter: {q: "smua.source.limiti={}"}
-      source_range: {<<: *number, setter: {q: "smua.source.rangev={}"}}
-      sense_range: {<<: *number, setter: {q: "smua.measure.rangei={}"}}
-      nplc: {<<: *number, setter: {q: "smua.measure.nplc={}"}}
+      source_range: {default: 0, specs: *number, setter: {q: "smua.source.rangev={}"}}
+      sense_range: {default: 0, specs: *number, setter: {q: "smua.measure.rangei={}"}}
+      nplc: {default: 0, specs: *number, setter: {q: "smua.measure.nplc={}"}}
 
   b2900:
     eom: *eom
@@ -205,22 +206,23 @@ devices:
       - {q: "SENS1:CURR:RANG:AUTO ON"}
       - {q: "FORM:ELEM:SENS VOLT,CURR,TIME,STAT"}
     properties:
-      output: {<<: *state, getter: {q: "OUTP1?", r: "{}"}, setter: {q: "OUTP1 {}"}}
+      output: {default: "OFF", specs: *state, getter: {q: "OUTP1?", r: "{}"}, setter: {q: "OUTP1 {}"}}
       level:
-        <<: *number
+        default: 0
+        specs: *number
         getter: {q: "MEAS? (@1)", r: "{:+.6E},-1.000000E-02,+0.000000E+00,+0.000000E+00"}
         setter: {q: "SOUR1:VOLT {}"}
-      limit: {<<: *number, getter: {q: "SENS1:CURR:PROT?", r: "{:+.6E}"}, setter: {q: "SENS1:CURR:PROT {}"}}
-      source_range: {<<: *number, setter: {q: "SOUR1:VOLT:RANG {}"}}
-      sense_range: {<<: *number, setter: {q: "SENS1:CURR:RANG {}"}}
-      nplc: {<<: *number, setter: {q: "SENS1:CURR:NPLC {}"}}
-      four_wire: {<<: *number, setter: {q: "SENS1:REM {}"}}
+      limit: {default: 0, specs: *number, getter: {q: "SENS1:CURR:PROT?", r: "{:+.6E}"}, setter: {q: "SENS1:CURR:PROT {}"}}
+      source_range: {default: 0, specs: *number, setter: {q: "SOUR1:VOLT:RANG {}"}}
+      sense_range: {default: 0, specs: *number, setter: {q: "SENS1:CURR:RANG {}"}}
+      nplc: {default: 0, specs: *number, setter: {q: "SENS1:CURR:NPLC {}"}}
+      four_wire: {default: 0, specs: *number, setter: {q: "SENS1:REM {}"}}
 
-  34401a: &multimeter
+  34401a:
     eom: *eom
     delimiter: ""
     error: *errors
-    dialogues:
+    dialogues: &multimeter
       - {q: "*CLS"}
       - {q: "*RST"}
       - {q: "*TRG"}
@@ -231,31 +233,43 @@ devices:
       - {q: "INP:IMP:AUTO ON"}
       - {q: "READ?", r: &reading "{RANDOM(0.009999, 0.010001, 1):+.8E}"}
       - {q: "FETC?", r: *reading}
-    properties: &keysight_sense
+    properties:
       identity: {getter: {q: "*IDN?", r: "HEWLETT-PACKARD,34401A,0,11-5-2"}}
-      function: {setter: {q: "CONF:{}"}}
-      voltage_nplc: {setter: {q: "VOLT:DC:NPLC {}"}}
-      current_nplc: {setter: {q: "CURR:DC:NPLC {}"}}
-      resistance_nplc: {setter: {q: "FRES:NPLC {}"}}
+      configure: &configure {setter: {q: "CONF:{}"}}
+      voltage_nplc: &voltage_nplc {setter: {q: "VOLT:DC:NPLC {}"}}
+      current_nplc: &current_nplc {setter: {q: "CURR:DC:NPLC {}"}}
+      resistance_nplc: &resistance_nplc {setter: {q: "FRES:NPLC {}"}}
 
   34461a:
-    <<: *multimeter
-    properties:
-      <<: *keysight_sense
-      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,34461A,MY53200001,A.03.03"}}
-
-  34465a:
-    <<: *multimeter
-    properties:
-      <<: *keysight_sense
-      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,34465A,MY54500001,A.03.03"}}
-
-  # A mock cannot tell its channels apart, so every one reads 109.7347: a PT100 at 25 °C.
-  34970a: &scanner
     eom: *eom
     delimiter: ""
     error: *errors
-    dialogues:
+    dialogues: *multimeter
+    properties:
+      configure: *configure
+      voltage_nplc: *voltage_nplc
+      current_nplc: *current_nplc
+      resistance_nplc: *resistance_nplc
+      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,34461A,MY53200001,A.03.03"}}
+
+  34465a:
+    eom: *eom
+    delimiter: ""
+    error: *errors
+    dialogues: *multimeter
+    properties:
+      configure: *configure
+      voltage_nplc: *voltage_nplc
+      current_nplc: *current_nplc
+      resistance_nplc: *resistance_nplc
+      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,34465A,MY54500001,A.03.03"}}
+
+  # A mock cannot tell its channels apart, so every one reads 109.7347: a PT100 at 25 °C.
+  34970a:
+    eom: *eom
+    delimiter: ""
+    error: *errors
+    dialogues: &scanner
       - {q: "*CLS"}
       - {q: "ABOR"}
       - {q: "FORM:READ:UNIT OFF"}
@@ -263,24 +277,35 @@ devices:
       - {q: "FORM:READ:CHAN OFF"}
       - {q: "FORM:READ:ALAR OFF"}
       - {q: "READ?", r: &pt100 "{RANDOM(109.7337, 109.7357, 1):+.8E}"}
-    properties: &scanner_settings
-      <<: *keysight_sense
+    properties:
+      configure: *configure
+      voltage_nplc: *voltage_nplc
+      current_nplc: *current_nplc
+      resistance_nplc: *resistance_nplc
       identity: {getter: {q: "*IDN?", r: "HEWLETT-PACKARD,34970A,0,13-2-2"}}
-      impedance: {setter: {q: "INP:IMP:AUTO ON,{}"}}
+      impedance: &impedance {setter: {q: "INP:IMP:AUTO ON,{}"}}
       # It cannot turn OPEN and CLOS into 0 and 1 either, so its relays are always open.
-      relays: {getter: {q: "ROUT:CLOS? (@201,202)", r: "0,0"}, setter: {q: "ROUT:{} (@201,202)"}}
+      relays: &relays {getter: {q: "ROUT:CLOS? (@201,202)", r: "0,0"}, setter: {q: "ROUT:{} (@201,202)"}}
 
   daq970a:
-    <<: *scanner
-    properties:
-      <<: *scanner_settings
-      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,DAQ970A,MY58000001,A.03.01"}}
-
-  keithley-2000: &keithley_meter
     eom: *eom
     delimiter: ""
     error: *errors
-    dialogues:
+    dialogues: *scanner
+    properties:
+      configure: *configure
+      voltage_nplc: *voltage_nplc
+      current_nplc: *current_nplc
+      resistance_nplc: *resistance_nplc
+      impedance: *impedance
+      relays: *relays
+      identity: {getter: {q: "*IDN?", r: "Keysight Technologies,DAQ970A,MY58000001,A.03.01"}}
+
+  keithley-2000:
+    eom: *eom
+    delimiter: ""
+    error: *errors
+    dialogues: &keithley_meter
       - {q: "*CLS"}
       - {q: "*RST"}
       - {q: "*LANG?", r: "SCPI"}
@@ -289,19 +314,31 @@ devices:
       - {q: "SYST:ZCH OFF"}
       - {q: "READ?", r: *reading}
     properties:
-      <<: *keithley_sense
+      function: &function {setter: {q: "SENS:FUNC {}"}}
+      voltage: &voltage {setter: {q: "SENS:VOLT:DC:{}"}}
+      current: &current {setter: {q: "SENS:CURR:DC:{}"}}
+      resistance: &resistance {setter: {q: "SENS:FRES:{}"}}
       identity: {getter: {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 2000,1000001,A20"}}
 
   dmm6500:
-    <<: *keithley_meter
+    eom: *eom
+    delimiter: ""
+    error: *errors
+    dialogues: *keithley_meter
     properties:
-      <<: *keithley_sense
+      function: *function
+      voltage: *voltage
+      current: *current
+      resistance: *resistance
       identity: {getter: {q: "*IDN?", r: "KEITHLEY INSTRUMENTS,MODEL DMM6500,04400001,1.7.12b"}}
 
   keithley-6485:
-    <<: *keithley_meter
+    eom: *eom
+    delimiter: ""
+    error: *errors
+    dialogues: *keithley_meter
     properties:
-      current: {setter: {q: "SENS:CURR:DC:{}"}}
+      current: *current
       identity: {getter: {q: "*IDN?", r: "KEITHLEY INSTRUMENTS INC.,MODEL 6485,1000001,C01"}}
 
   keithley-2700:
@@ -321,13 +358,29 @@ devices:
       - {q: "CALC1:STAT OFF"}
       - {q: "READ?", r: *pt100}
     properties:
-      <<: *keithley_sense
+      function: *function
+      voltage: *voltage
+      current: *current
+      resistance: *resistance
       channel: {setter: {q: "ROUT:CLOS {}"}}
       relays:
         getter: {q: "ROUT:MULT:CLOS:STAT? (@201,202)", r: "0,0"}
         setter: {q: "ROUT:MULT:{} (@201,202)"}
 
-MODBUS
+  # A frame has no terminator, so the last byte of the request's CRC stands in for one. The values
+  # (999 and 981 W/m²) are ones whose frames are ASCII, which is all that pyvisa-sim can send.
+  kipp-smp:
+    eom: {ASRL INSTR: {q: "\x08", r: ""}}
+    dialogues:
+      - q: "\x01\x04\x00\x00\x00\x06\x70"
+        r: "\x01\x04\x0c\x02\x5b\x00\x66\x00\x01\x00\x00\x00\x01\x27\x06\x11\x05"
+
+  hukseflux:
+    eom: {ASRL INSTR: {q: "\x09", r: ""}}
+    dialogues:
+      - q: "\x01\x03\x00\x00\x00\x04\x44"
+        r: "\x01\x03\x08\x00\x01\x00\x05\x00\x01\x7f\x34\x39\x30"
+
 resources:
   GPIB0::5::INSTR: {device: e364xa}
   GPIB0::6::INSTR: {device: e3631a}

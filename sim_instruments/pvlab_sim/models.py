@@ -6,7 +6,7 @@ from pvlab_sim.keithley_meters import Dmm6500, Keithley2000, Keithley2700, Keith
 from pvlab_sim.keysight_meters import Daq970A, Hp34401A, Hp34970A, Keysight34461A, Keysight34465A
 from pvlab_sim.modbus import Hukseflux, KippSmp
 from pvlab_sim.staircase_smus import B2901A, Keithley2400
-from pvlab_sim.supplies import E3631A, E3640A, Dl3021, KepcoBop
+from pvlab_sim.supplies import E3631A, E3644A, Dl3021, KepcoBop
 from pvlab_sim.twin import Twin
 
 TWINS: dict[str, type[Twin]] = {
@@ -14,7 +14,7 @@ TWINS: dict[str, type[Twin]] = {
     "keithley-2450": Keithley2450,
     "keithley-2600": Keithley2600,
     "b2900": B2901A,
-    "e364xa": E3640A,
+    "e364xa": E3644A,
     "e3631a": E3631A,
     "kepco-bop": KepcoBop,
     "dl3000": Dl3021,

@@ -78,14 +78,14 @@ class SupplyTwin(SourceTwin):
         return self.reading(self.digitise(value, step, 0.5, 1.0), unit)
 
 
-class E3640A(SupplyTwin):
+class E3644A(SupplyTwin):
     """Off is 0 V, not an open circuit. It cannot sink: what its preload does not take lifts it."""
 
-    IDENTITY = "Agilent Technologies,E3640A,0,1.8-5.0-1.0"
+    IDENTITY = "Agilent Technologies,E3644A,0,1.8-5.0-1.0"
     NO_ERROR = 1
     NEEDS_REMOTE = True
     NUMBER_FORMAT = "+.8E"
-    RANGES: ClassVar[dict[str, tuple[float, float]]] = {"P8V": (8.24, 3.09), "P20V": (20.6, 1.545)}
+    RANGES: ClassVar[dict[str, tuple[float, float]]] = {"P8V": (8.24, 8.24), "P20V": (20.6, 4.12)}
 
     def define(self) -> None:
         self.setting(f"[SOURce]:VOLTage{_LEVEL}", "level", lambda a: self._within(0, a), 0.0)
@@ -139,7 +139,7 @@ class E3640A(SupplyTwin):
         return name
 
 
-class E3631A(E3640A):
+class E3631A(E3644A):
     """`level` and `limit` are those of the selected output. Only one output is wired."""
 
     IDENTITY = "HEWLETT-PACKARD,E3631A,0,2.1-5.0-1.0"
