@@ -26,6 +26,7 @@ class Dl3000(SourceInstrument):
 
     identity_pattern = r"RIGOL.*,DL30[23]1"
     error_query = "SYST:ERR?"
+    restart_query = "*ESR?"
     on_command = "SOUR:INP:STAT ON"
     off_command = "SOUR:INP:STAT OFF"
     output_query = "SOUR:INP:STAT?"

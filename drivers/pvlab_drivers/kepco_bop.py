@@ -17,6 +17,7 @@ class KepcoBop(SourceInstrument):
 
     identity_pattern = r"KEPCO,.*(BIT|BOP)"
     error_query = "SYST:ERR?"
+    restart_query = "*ESR?"
 
     _changed_at = -_READBACK_LAG
 

@@ -10,8 +10,8 @@ _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _FIELD = re.compile(rf"({_NUMBER}) ?([A-Za-z][A-Za-z4#]*)?")
 _ERROR = re.compile(
     rf"(?:(?P<events>{_NUMBER})[;\t]\s*)?"
-    r"(?:(?P<code>[+-]?[0-9]+(?:\.[0-9]+e\+[0-9]+)?)\s*[,\t ]\s*(?P<text>[\"A-Za-z][^\t]*).*"
-    r"|\+?0|\"?no errors?\"?)",
+    r"(?:(?P<code>[+-]?[0-9]+(?:\.[0-9]+e\+[0-9]+)?) *[,\t] *(?P<text>[\"A-Za-z][^\t]*).*"
+    r"|\+?0|(?:\+?0 )?\"?no errors?\"?)",
     re.IGNORECASE,
 )
 _UNITS = {"V": "V", "VDC": "V", "A": "A", "ADC": "A", "OHM": "Ω", "OHM4W": "Ω", "C": "°C"}
@@ -75,6 +75,10 @@ def reading(value: float, flags: Flag = Flag.NONE) -> Reading:
     return Reading(value, flags | overflow_flag(value))
 
 
+def shows_restart(events: str) -> bool:
+    return bool(whole_number(events) & _POWER_ON)
+
+
 def is_error_entry(reply: str) -> bool:
     return _ERROR.fullmatch(reply) is not None
 
@@ -84,7 +88,7 @@ def error_entry(reply: str) -> tuple[int, str, bool]:
     entry = _ERROR.fullmatch(reply)
     if entry is None:
         raise garbled(reply)
-    restarted = bool(int(float(entry["events"] or 0)) & _POWER_ON)
+    restarted = shows_restart(entry["events"] or "0")
     return int(float(entry["code"] or 0)), printable(entry["text"] or "").strip('"'), restarted
 
 

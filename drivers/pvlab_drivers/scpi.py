@@ -64,7 +64,10 @@ class ScpiInstrument(Driver):
             self._in_step = True
             sent = "; ".join([*commands, query] if query else commands)
             raise InstrumentError(f"{self.label} reported {errors} after '{sent[:200]}'.")
-        value = parse(reply)
+        try:
+            value = parse(reply)
+        except ValueError:
+            raise replies.garbled(reply) from None
         self._in_step = True
         return value
 

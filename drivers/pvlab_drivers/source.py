@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 from pvlab_drivers import replies
 from pvlab_drivers.accuracy import Range, range_for
 from pvlab_drivers.driver import PAUSES
-from pvlab_drivers.errors import DriverError, InstrumentError, OptionError, OutputError
+from pvlab_drivers.errors import DriverError, InstrumentError, LinkError, OptionError, OutputError
 from pvlab_drivers.options import LinkOptions, Options
 from pvlab_drivers.replies import number
 from pvlab_drivers.roles import Capabilities, Flag, Reading, Role, Sample
@@ -50,6 +50,8 @@ class SourceInstrument(ScpiInstrument):
     limit_query = "CURR?"
     voltage_query = "MEAS:VOLT?"
     current_query = "MEAS:CURR?"
+    # For those whose error query does not read the event register too.
+    restart_query = ""
 
     _max_voltage: float | None = None
     _configured_limit = 0.0
@@ -114,6 +116,8 @@ class SourceInstrument(ScpiInstrument):
 
         def turn_on() -> None:
             self._confirm_limit(self._set_level())
+            if self.restart_query and self.ask(self.restart_query, replies.shows_restart):
+                raise LinkError("it has restarted")
             if not self.ask(self.output_query, replies.boolean, after=(self.on_command,)):
                 raise InstrumentError(f"{self.label} did not turn on. Check its interlock.")
             # A restart just before that command would have left it on with another limit.

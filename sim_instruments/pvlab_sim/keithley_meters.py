@@ -73,6 +73,8 @@ class Dmm6500(KeithleyMeter):
     def define(self) -> None:
         super().define()
         self.on("*LANG?", lambda _: self.language)
+        # A new command set would take effect only after a restart.
+        self.on("*LANG", one_of("SCPI", "TSP"))
 
 
 class Keithley2000(KeithleyMeter):

@@ -55,6 +55,7 @@ devices:
       - {q: "*IDN?", r: "KEPCO,BIT 4886 36-12 01/01/20,E1234,3.05"}
       - {q: "*CLS"}
       - {q: "*RST"}
+      - {q: "*ESR?", r: "0"}
       - {q: "FUNC:MODE VOLT"}
       - {q: "VOLT:RANG 1"}
       - {q: "MEAS:CURR?", r: "-1.0000E-2"}
@@ -67,6 +68,7 @@ devices:
       - {q: "*IDN?", r: "RIGOL TECHNOLOGIES,DL3021,DL3A000000001,00.01.05.00.01"}
       - {q: "*CLS"}
       - {q: "*RST"}
+      - {q: "*ESR?", r: "0"}
       - {q: "SOUR:FUNC VOLT"}
       - {q: "MEAS:CURR?", r: "0.010000"}
     properties:

@@ -88,9 +88,14 @@ class Loop:
             if abs(step) <= 1e-13 * (abs(x) + 1e-3):
                 break
             low, high = (low, x) if miss > 0 else (x, high)
-            if high - low < math.inf and (abs(step) > last / 2 or not low < x + step < high):
-                step = (low + high) / 2 - x
+            if abs(step) > last / 2 or not low < x + step < high:
+                # Newton only creeps down an exponential: bisect, or else stride out for a bracket.
+                bracketed = high - low < math.inf
+                step = (low + high) / 2 - x if bracketed else math.copysign(reach, step)
             x, last, reach = x + step, abs(step), 2 * reach
+        if -b * slope > a:
+            # Behind a large resistance the line fixes the current more exactly than the curve.
+            current = (a * x - c) / b
         voltage = x - self.resistance_series * current
         terminals = self.sign * (voltage - self.outer_resistance * current)
         sensed = self.sign * voltage if drive.four_wire else terminals

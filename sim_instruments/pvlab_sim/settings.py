@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, get_args
 
 DeviceName = Literal[
     "round-cell-panel",
@@ -68,6 +68,13 @@ class Fault:
     command: str | None = None
     value: float | None = None
 
+    def __post_init__(self) -> None:
+        _require_one_of("kind", self.kind, FaultKind)
+        _require_within("at", self.at, 0, math.inf)
+        _require_within(
+            f"The value of {self.kind}", self.value, *_FAULT_BOUNDS.get(self.kind, (0, math.inf))
+        )
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -107,12 +114,32 @@ class Settings:
     faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _BOUNDS.items():
-            value = getattr(self, name)
-            if value is not None and not (math.isfinite(value) and low <= value <= high):
-                raise SimulationError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+        _require_one_of("device", self.device, DeviceName)
+        for fault in self.wiring:
+            _require_one_of("wiring", fault, WiringFault)
+        for name, bounds in _BOUNDS.items():
+            _require_within(name, getattr(self, name), *bounds)
 
 
+def _require_one_of(name: str, value: str, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise SimulationError(
+            f"{name} must be one of {', '.join(get_args(choices))}, not '{value}'."
+        )
+
+
+def _require_within(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise SimulationError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+
+
+_FAULT_BOUNDS = {
+    "overflow": (-1e38, 1e38),
+    "no-error-spelling": (0, 100),
+    "dim-lamp": (0, 100),
+    "temperature-drift": (-100, 100),
+    "over-temperature": (-150, 300),
+}
 _BOUNDS = {
     "irradiance": (0, 1e6),
     "flicker": (0, 0.2),

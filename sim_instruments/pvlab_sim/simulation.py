@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from threading import RLock
-from typing import Any, Self, get_args
+from typing import Any, Self
 from weakref import WeakValueDictionary
 
 from pvlab_sim import addresses, faults
@@ -15,7 +15,7 @@ from pvlab_sim.connection import Connection, Port, PrologixAdapter
 from pvlab_sim.devices import DEVICES
 from pvlab_sim.models import TWINS
 from pvlab_sim.network import Drive, Loop
-from pvlab_sim.settings import DeviceName, Fault, FaultKind, Settings, SimulationError
+from pvlab_sim.settings import DeviceName, Fault, Settings, SimulationError
 from pvlab_sim.supplies import SourceTwin
 from pvlab_sim.twin import Twin
 from pvlab_sim.world import World
@@ -155,8 +155,6 @@ class Simulation:
                 world.mount(world.nominal)
 
     def inject(self, fault: Fault) -> None:
-        if fault.kind not in get_args(FaultKind):
-            raise SimulationError(f"faults: '{fault.kind}' is not a kind of fault.")
         if fault.role is not None:
             self._twin("faults", fault.role)
         self._waiting.append(fault)
