@@ -1,0 +1,93 @@
+"""A `Device` from wherever one is kept: a name, a device file, a fit, or a stored run."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pvlab.errors import InputError, suggest
+from pvlab.fitting.result import FitResult
+from pvlab.model.device import Device
+from pvlab.model.panels import PANELS
+
+Record = Mapping[str, Any]
+DeviceSource = Device | FitResult | Record | str | os.PathLike[str]
+
+_FIT_FIRST = "Fit it first, with `pvlab fit PATH --json > fit.json`, and simulate that file."
+
+
+def load_device(
+    source: DeviceSource, *, curve: str | None = None, store: str | os.PathLike[str] = "runs"
+) -> Device:
+    """The device of a name, a device file, a fit, a file of `fit` records, or a run.
+
+    Args:
+        curve: Which fit, where there are several. By default it is the last that succeeded.
+        store: Where a run's id, its prefix or "last" is looked up.
+    """
+    if isinstance(source, Device):
+        return source
+    if isinstance(source, FitResult):
+        return _fitted([source.to_dict()], "The fit", None)
+    if isinstance(source, Mapping):
+        return _fitted([source], "The record", None)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A device is a name, a file or a fit, not a {type(source).__name__}.")
+    name, path = os.fspath(source), Path(source)
+    if name in PANELS:
+        return PANELS[name]
+    if path.suffix.lower() == ".toml":
+        from pvlab.formats.device_file import read_device
+
+        return read_device(path)
+
+    from pvlab.store.folder import Store, is_run_file
+
+    if path.is_file() and not is_run_file(path):
+        return _fitted(_records(path), name, curve)
+    if not (path.exists() or name == "last" or name[:1].isdigit()):
+        raise InputError(f"There is no device, file or run {name!r}. {suggest(name, PANELS)}")
+    with Store(store).open(name) as run:
+        return _fitted(run.fits(), f"Run {run.info.id}", curve)
+
+
+def _records(path: Path) -> Iterator[Record]:
+    from pvlab.formats.tables import contents, naming
+    from pvlab.formats.tables.decoding import decode
+
+    with naming(path):
+        text = decode(contents(path))[0]  # PowerShell redirects output as UTF-16
+    for line in text.splitlines():
+        try:
+            record = json.loads(line)
+        except (ValueError, RecursionError):
+            continue
+        if isinstance(record, dict):
+            yield record
+
+
+def _fitted(records: Iterable[Record], place: str, curve: str | None) -> Device:
+    fits = [record for record in records if record.get("record") == "fit"]
+    if not fits:
+        raise InputError(f"{place} holds no fit. {_FIT_FIRST}")
+    names = [str(fit.get("curve")) for fit in fits]
+    if curve is not None:
+        if str(curve) not in names:
+            raise InputError(f"{place} has no curve {curve!r}. {suggest(str(curve), names[:20])}")
+        fits = [fit for fit, name in zip(fits, names, strict=True) if name == str(curve)]
+    fit = next((fit for fit in reversed(fits) if fit.get("status") == "ok"), None)
+    if fit is None:
+        raise InputError(f"{place} has no parameters, for it failed: {fits[-1].get('error')}")
+    try:
+        values = {name: entry["value"] for name, entry in fit["parameters"].items()}
+        return Device(
+            {"photocurrent": 0.0} | {name: x for name, x in values.items() if x is not None},
+            cells=fit["cells"],
+            area_cm2=fit.get("area_cm2"),
+            temperature_c=fit["temperature_c"],
+            irradiance=light if (light := fit.get("irradiance") or 0) > 0 else None,
+            name=f"{Path(fit['source']).name}, curve {fit['curve']}" if fit["source"] else "fit",
+        )
+    except (LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{place} is not a fit as pvlab writes them ({error!r}).") from None

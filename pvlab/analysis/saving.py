@@ -1,0 +1,45 @@
+"""Curves that are in no store, written as `pvlab export` writes measured ones."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from pvlab.formats.export.files import check_output, replacing_text
+from pvlab.formats.export.json_lines import json_text, points_record
+from pvlab.formats.export.tables import POINT_HEADER, columns_csv, csv_header, point_columns
+from pvlab.model.curve import Curve
+from pvlab.model.key_points import KEY_POINTS
+from pvlab.model.measured import measured_key_points
+
+SUFFIXES = (".csv", ".xlsx", ".json")
+
+
+def save_curves(
+    curves: Iterable[Curve], output: str | os.PathLike[str], *, force: bool = False
+) -> None:
+    """Write a table, a workbook with charts, or JSON. `read_curves` reads each back exactly.
+
+    A file that pvlab did not write is replaced only with `force`.
+    """
+    path = Path(output)
+    check_output(path, SUFFIXES, force=force)
+    if path.suffix.lower() == ".xlsx":
+        _workbook(curves, path)
+        return
+    with replacing_text(path) as file:
+        if path.suffix.lower() == ".json":
+            file.writelines(json_text([points_record(curve)]) for curve in curves)
+        else:
+            file.write(csv_header(POINT_HEADER))
+            file.writelines(columns_csv(point_columns(curve)) for curve in curves)
+
+
+def _workbook(curves: Iterable[Curve], path: Path) -> None:
+    from pvlab.formats.export.workbook import open_workbook
+
+    with open_workbook(path) as workbook:
+        for curve in curves:
+            workbook.add_curve(curve, None)
+            found = curve.details.get("key_points") or measured_key_points(curve).values
+            row = [curve.source, curve.name, *(found[name] for name in KEY_POINTS)]
+            workbook.add_rows("Key points", ("source", "curve", *KEY_POINTS), [row])

@@ -1,0 +1,321 @@
+"""I-V curves from a model, at any conditions and in any size."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pvlab.analysis.devices import DeviceSource, load_device
+from pvlab.analysis.wiring import Cells, Wiring, odd_cells
+from pvlab.errors import InputError, Notice, suggest
+from pvlab.model.circuit import Circuit
+from pvlab.model.constants import STANDARD_IRRADIANCE, ZERO_CELSIUS
+from pvlab.model.curve import Array, Curve
+from pvlab.model.device import JIRIK_NAMES, PARAMETERS, Device, in_parallel, number, whole
+from pvlab.model.key_points import incident_power, key_points
+from pvlab.model.laws import CONSTANTS, material_constants
+from pvlab.model.strings import Network
+from pvlab.records import jsonable
+
+DEFAULT_DEVICE = "round-cell-panel"
+VARIABLES = ("temperature_c", "irradiance", "area_cm2", "cells", "parallel", "bypass", "shade")
+_MOST_POINTS = 1_000_000
+_MOST_STRINGS = 1000
+_DARK_CURRENT = 0.1  # A: where the sweep of a device with no photocurrent ends
+_LARGEST_CURRENT = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated curve.
+
+    Attributes:
+        curve: The points with their conditions, to fit or save like a measured curve.
+        key_points: Exact, whatever the points; NaN where there is none.
+        parameters: Of the whole circuit under these conditions, before any shade.
+        device: One string, with its law and reference conditions.
+        model: Its `.current(voltage)` gives any other point.
+        mismatch: With odd cells: the `loss` of power, the `peaks` and the `hot_spot`.
+        varied: In a family, the variable and its value here.
+    """
+
+    curve: Curve
+    key_points: Mapping[str, float]
+    parameters: Mapping[str, float]
+    device: Device
+    parallel: int
+    model: Circuit | Network = field(repr=False)
+    mismatch: Mapping[str, Any] | None = None
+    varied: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def voltage(self) -> Array:
+        return self.curve.voltage
+
+    @property
+    def current(self) -> Array:
+        return self.curve.current
+
+    @property
+    def power(self) -> Array:
+        return self.voltage * self.current
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return self.curve.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `simulation` record."""
+        names = ("voltage", "current", "key_points", "parameters", "parallel", "mismatch", "varied")
+        conditions = ("cells", "temperature_c", "irradiance", "area_cm2", "device", "warnings")
+        record = {"record": "simulation", **{name: getattr(self, name) for name in names}}
+        record |= {name: getattr(self.curve, name) for name in conditions}
+        return dict(jsonable(record | {"law": self.device.law}))
+
+
+def simulate(
+    device: DeviceSource | None = None,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    temperature_c: float | None = None,
+    irradiance: float | None = None,
+    cells: int | None = None,
+    parallel: int = 1,
+    area_cm2: float | None = None,
+    law: str | None = None,
+    material: str | None = None,
+    reference_temperature_c: float | None = None,
+    reference_irradiance: float | None = None,
+    shade: Mapping[Cells, float] | None = None,
+    unequal: Mapping[Cells, Mapping[str, float]] | None = None,
+    bypass: int = 0,
+    bypass_voltage: float = 0.5,
+    points: int = 200,
+    from_v: float | None = None,
+    to_v: float | None = None,
+) -> Simulation:
+    """The curve of a device, or of parameters alone.
+
+    With no device, law or reference conditions, the parameters hold as they are given.
+
+    Args:
+        device: What `load_device` takes, or a mapping of parameters.
+        parameters: Of one whole string, in place of the device's own.
+        cells, area_cm2: A device is rebuilt to this size. The area is that of all the strings.
+        parallel: Strings side by side.
+        law: "jirik" or "desoto", for the `material` "si", "ge" or "gaas".
+        reference_temperature_c, reference_irradiance: Where the parameters hold.
+        shade: Cell numbers to the fraction of light blocked, such as `{3: 0.5, "7-9": 1.0}`.
+        unequal: Cell numbers to factors on parameters, such as `{3: {"resistance_shunt": 0.1}}`.
+        bypass: Diodes across equal parts of each string, which drop `bypass_voltage`.
+        points, from_v, to_v: The sweep; by default from 0 V to open circuit.
+
+    Raises:
+        InputError: An argument is wrong, or the law gives no device under these conditions.
+    """
+    if isinstance(device, Mapping) and "record" not in device:
+        device, parameters = None, {**device, **(parameters or {})}
+    parallel = whole("parallel", parallel, 1, _MOST_STRINGS)
+    if temperature_c is not None:
+        temperature_c = number("temperature_c", temperature_c, above=-ZERO_CELSIUS)
+    if irradiance is not None:
+        irradiance = number("irradiance", irradiance, least=0.0)
+    string_cm2 = None if area_cm2 is None else number("area_cm2", area_cm2, above=0.0) / parallel
+    given = dict(parameters or {})
+    stated = _given(
+        law=law or _law_of(given),
+        material=material and str(material).lower(),
+        temperature_c=reference_temperature_c,
+        irradiance=reference_irradiance,
+    )
+    if device is None and given:
+        here = {} if stated else _given(temperature_c=temperature_c, irradiance=irradiance or None)
+        string = Device(given, **_given(cells=cells), area_cm2=string_cm2, **stated, **here)
+        fixed = not stated
+    else:
+        string = load_device(DEFAULT_DEVICE if device is None else device)
+        if string.law and not law and not given.keys() & JIRIK_NAMES:
+            stated.pop("law", None)
+        string = string.resized(string.cells if cells is None else cells, string_cm2)
+        string, fixed = string.changed(given, **stated), False
+
+    temperature_c = string.temperature_c if temperature_c is None else temperature_c
+    irradiance = string.irradiance if irradiance is None else irradiance
+    notices: list[Notice] = []
+    if not fixed:
+        string, notices = _with_law(string, temperature_c, irradiance)
+        irradiance = string.irradiance if irradiance is None else irradiance
+    values = in_parallel(_possible(string, temperature_c, irradiance), parallel)
+    model: Circuit | Network
+    model = Circuit.from_parameters(values, cells=string.cells, temperature_c=temperature_c)
+    found = {name: float(value) for name, value in key_points(model).items()}
+    lit_voltage = found["v_oc"] or _dark_end(string, model, temperature_c)
+
+    mismatch = None
+    odd = odd_cells(shade or {}, unequal or {}, string.cells * parallel)
+    bypass = whole("bypass", bypass, 0, string.cells)
+    if odd or bypass:
+        drop = number("bypass_voltage", bypass_voltage, above=0.0)
+        layout = {"parallel": parallel, "bypass": bypass}
+        wiring = Wiring(string, temperature_c, irradiance, odd, **layout, bypass_voltage=drop)
+        model = wiring.network
+        if odd:
+            uniform, found = found["p_mp"], model.key_points()
+            mismatch = {
+                "loss": 1 - found["p_mp"] / uniform if uniform else np.nan,
+                "peaks": [{"voltage": volts, "power": watts} for volts, watts in model.peaks],
+                "hot_spot": wiring.hot_spot(0.0),
+            }
+
+    area = string.area_cm2 and string.area_cm2 * parallel
+    voltage, current = _sweep(model, points, from_v, to_v, found["v_oc"] or lit_voltage)
+    found["efficiency"] = found["p_mp"] / incident_power(irradiance, area)
+    if found["efficiency"] > 1:
+        notices.append(_TOO_EFFICIENT)
+    curve = Curve(
+        voltage,
+        current,
+        cells=string.cells,
+        temperature_c=temperature_c,
+        irradiance=irradiance,
+        area_cm2=area,
+        kind="light" if found["p_mp"] > 0 else "dark",
+        source="simulation",
+        device=string.name or None,
+        warnings=tuple(notices),
+        details={"key_points": jsonable(found)},
+    )
+    shunt = values["conductance_shunt"]
+    values["resistance_shunt"] = 1 / shunt if shunt else np.inf
+    return Simulation(curve, found, values, string, parallel, model, mismatch)
+
+
+def simulate_family(
+    name: str,
+    values: Iterable[float],
+    device: DeviceSource | None = None,
+    parameters: Mapping[str, float] | None = None,
+    **options: Any,
+) -> list[Simulation]:
+    """One curve for each value of a condition, a size, a parameter, or the shade.
+
+    The other arguments are those of `simulate`, and describe the device that is then varied.
+    """
+    name = {"temperature": "temperature_c", "area": "area_cm2"}.get(name, name)
+    if name not in (known := (*VARIABLES, *PARAMETERS)):
+        raise InputError(f"Cannot vary {name!r}. {suggest(name, known)}")
+    if name == "shade" and not options.get("shade"):
+        raise InputError("To vary the shade, name the shaded cells with --shade.")
+    if isinstance(device, Mapping) and "record" not in device:
+        device, parameters = None, {**device, **(parameters or {})}
+    if name in ("temperature_c", "irradiance", "area_cm2", "cells", "parallel"):
+        # Parameters that hold as given would otherwise stay the same at every value.
+        first = simulate(device, parameters, **options | {"shade": None, "unequal": None})
+        device, parameters = first.device, None
+        options |= {"cells": None, "area_cm2": None}
+    family = []
+    for value in values:
+        own, changed = dict(parameters or {}), {name: value}
+        if name in PARAMETERS:
+            if "shunt" in name:
+                own = {key: given for key, given in own.items() if "shunt" not in key}
+            own, changed = own | changed, {}
+        elif name == "shade":
+            changed = {"shade": dict.fromkeys(options["shade"], value)}
+        if device is None and not parameters:
+            device = DEFAULT_DEVICE
+        member = simulate(device, own, **options | changed)
+        curve = replace(member.curve, name=f"{name}={value:.10g}")
+        family.append(replace(member, curve=curve, varied={name: value}))
+    return family
+
+
+_TOO_EFFICIENT = Notice(
+    "impossible-efficiency",
+    "The device gives more power than the light brings. Check the area and the irradiance.",
+)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _law_of(parameters: Mapping[str, float]) -> str | None:
+    if parameters.keys() & JIRIK_NAMES:
+        return "jirik"
+    return "desoto" if parameters.keys() & CONSTANTS else None
+
+
+def _with_law(
+    device: Device, temperature_c: float, irradiance: float | None
+) -> tuple[Device, list[Notice]]:
+    """The device with a law if it has to move and has none, and the doubts about that law."""
+    notices = []
+    heated = temperature_c != device.temperature_c
+    if not device.law and (heated or irradiance != device.irradiance):
+        unknown = device.irradiance is None and irradiance is not None
+        device = replace(device, law="desoto").with_likely_gap()
+        message = "No law was given, so De Soto's carries the parameters from "
+        message += f"{device.temperature_c:.4g} °C and {device.irradiance:.4g} W/m²"
+        message += " (assumed)" if unknown else ""
+        if heated:
+            gap = device.parameters["band_gap"]
+            message += f", with band_gap={gap:.4g} and no change of photocurrent with temperature"
+        message += ". `pvlab characterize` finds the device's own constants."
+        notices.append(Notice("assumed-law", message))
+    elif device.law and heated:
+        usual = material_constants(device.law, device.material, device.temperature_c)["band_gap"]
+        likely = device.with_likely_gap().parameters["band_gap"]
+        if device.parameters["band_gap"] == usual and likely < 0.85 * usual:
+            message = (
+                f"The law is that of an ideal diode, so at an ideality of "
+                f"{device.parameters['ideality']:.3g} it makes Voc fall with temperature faster "
+                f"than a real cell's does. band_gap={likely:.3g} would allow for that."
+            )
+            notices.append(Notice("ideal-law", message))
+    if heated:
+        standard = (device.temperature_c, device.irradiance or STANDARD_IRRADIANCE)
+        volts = key_points(device.circuit(*standard))["v_oc"] / device.cells
+        if volts > device.parameters["band_gap"] * device.parameters["ideality"]:
+            message = (
+                f"One cell has {volts:.3g} V, which is above its band gap, so the change with "
+                "temperature is wrong. Check the number of cells and the material."
+            )
+            notices.append(Notice("above-band-gap", message))
+    return device, notices
+
+
+def _possible(device: Device, temperature_c: float, irradiance: float | None) -> dict[str, float]:
+    with np.errstate(all="ignore"):
+        values = {name: float(x) for name, x in device.at(temperature_c, irradiance).items()}
+    for name, least in (("photocurrent", 0.0), ("saturation_current", 1e-250)):
+        if not least <= values[name] < _LARGEST_CURRENT:
+            raise InputError(
+                f"At {temperature_c:g} °C the {name} comes to {values[name]:.3g} A, which no "
+                "device has. Check the parameters, or stay nearer the conditions they are for."
+            )
+    return values
+
+
+def _dark_end(device: Device, circuit: Circuit, temperature_c: float) -> float:
+    """Where the same device would be at open circuit under its own lamp."""
+    lit = device.circuit(temperature_c, device.irradiance)
+    return float(lit.voltage(0.0) if lit.photocurrent > 0 else circuit.voltage(-_DARK_CURRENT))
+
+
+def _sweep(
+    model: Circuit | Network, points: int, from_v: float | None, to_v: float | None, end: float
+) -> tuple[Array, Array]:
+    first = 0.0 if from_v is None else number("from_v", from_v)
+    last = end if to_v is None else number("to_v", to_v)
+    if first == last:
+        raise InputError(f"The sweep would begin and end at {first:g} V. Give --from and --to.")
+    voltage = np.linspace(first, last, whole("points", points, 2, _MOST_POINTS))
+    current = model.current(voltage)
+    if (endless := ~(abs(current) < _LARGEST_CURRENT)).any():
+        volts = min(voltage[endless], key=abs)
+        raise InputError(
+            f"Nothing limits the current at {volts:.4g} V. Keep --from and --to short of that."
+        )
+    return voltage, current

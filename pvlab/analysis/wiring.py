@@ -1,0 +1,113 @@
+"""From a device's parameters and a list of its odd cells to a network of strings."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from pvlab.errors import InputError, suggest
+from pvlab.model.circuit import Circuit
+from pvlab.model.device import Device, in_series, number, whole
+from pvlab.model.strings import Network, String
+
+# A cell's number from 1, a range of them, or text such as "3" or "1-18".
+Cells = int | range | str
+Changes = dict[str, float]
+
+_LIGHT = "light"
+
+
+def odd_cells(
+    shade: Mapping[Cells, float], unequal: Mapping[Cells, Mapping[str, float]], total: int
+) -> dict[int, Changes]:
+    """By each odd cell's index, the factors on its light and on its parameters."""
+    odd: dict[int, Changes] = {}
+    for cells, fraction in shade.items():
+        if not 0 <= number("shade", fraction) <= 1:
+            raise InputError(
+                f"Shade is the fraction of light blocked, from 0 to 1, not {fraction:g}."
+            )
+        for index in _indices(cells, total):
+            odd.setdefault(index, {})[_LIGHT] = 1 - fraction
+    for cells, factors in unequal.items():
+        for name, factor in factors.items():
+            factor = number(f"The factor on {name}", factor, above=0.0)
+            if name == "resistance_shunt":
+                name, factor = "conductance_shunt", 1 / factor
+            for index in _indices(cells, total):
+                odd.setdefault(index, {})[name] = factor
+    return odd
+
+
+class Wiring:
+    """Cells are numbered along the first string, then along the next."""
+
+    def __init__(
+        self,
+        device: Device,
+        temperature_c: float,
+        irradiance: float | None,
+        odd: Mapping[int, Changes],
+        *,
+        parallel: int,
+        bypass: int,
+        bypass_voltage: float,
+    ) -> None:
+        kinds: dict[tuple[tuple[str, float], ...], int] = {(): 0}
+        self._kinds = np.zeros((parallel, device.cells), dtype=int)
+        for index, changes in odd.items():
+            self._kinds.flat[index] = kinds.setdefault(tuple(sorted(changes.items())), len(kinds))
+        rows = [_cell(device, temperature_c, irradiance, dict(changes)) for changes in kinds]
+        columns = {name: np.array([[row[name]] for row in rows]) for name in rows[0]}
+        cells = Circuit.from_parameters(columns, temperature_c=temperature_c)
+        drop = bypass_voltage if bypass else np.inf
+        self._layouts = Counter(map(tuple, self._kinds.tolist()))
+        self.network = Network(
+            tuple(
+                (String(cells, _counts(layout, bypass or 1, len(kinds)), drop), count)
+                for layout, count in self._layouts.items()
+            )
+        )
+
+    def hot_spot(self, voltage: float) -> dict[str, Any] | None:
+        """The cell that turns the most power into heat, if any is driven in reverse."""
+        spots = [string.hot_spot(voltage) for string, _ in self.network.strings]
+        spot, layout = max(zip(spots, self._layouts, strict=True), key=lambda each: each[0].power)
+        if not (spot.voltage < -1e-6 and spot.power > 1e-12):
+            return None
+        row = int((self._kinds == layout).all(axis=1).argmax())
+        cell = row * len(layout) + layout.index(spot.kind) + 1
+        return {"cell": cell, "power": spot.power, "voltage": spot.voltage}
+
+
+def _cell(
+    device: Device, temperature_c: float, irradiance: float | None, changes: Changes
+) -> dict[str, float]:
+    # Shade takes photocurrent alone. De Soto's shunt would vanish with the light, and with it the
+    # path that a shaded cell's current really takes.
+    values = in_series(device.at(temperature_c, irradiance), 1 / device.cells)
+    values["photocurrent"] *= changes.pop(_LIGHT, 1.0)
+    for name, factor in changes.items():
+        if name not in values:
+            raise InputError(f"A cell here has no parameter {name!r}. {suggest(name, values)}")
+        values[name] *= factor
+    return values
+
+
+def _counts(layout: tuple[int, ...], groups: int, kinds: int) -> Any:
+    parts = np.array_split(np.array(layout), groups)
+    return np.array([np.bincount(part, minlength=kinds) for part in parts], dtype=np.float64)
+
+
+def _indices(cells: Cells, total: int) -> Iterator[int]:
+    if isinstance(cells, str):
+        first, dash, last = cells.partition("-")
+        try:
+            cells = range(int(first), int(last if dash else first) + 1)
+        except ValueError:
+            cells = range(0)
+        if not cells:
+            raise InputError("Cells are named by a number or a range, such as 3 or 1-18.")
+    for cell in cells if isinstance(cells, range) else [cells]:
+        yield whole("A cell's number", cell, 1, total) - 1

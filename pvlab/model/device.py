@@ -1,0 +1,265 @@
+"""A device: a circuit's parameters, with the law that carries them to other conditions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pvlab.errors import InputError, suggest
+from pvlab.model import laws
+from pvlab.model.circuit import Circuit
+from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C, ZERO_CELSIUS
+from pvlab.model.elementwise import Value
+
+LAWS = ("jirik", "desoto")
+CIRCUIT_PARAMETERS = (
+    *("photocurrent", "saturation_current", "ideality", "saturation_current_2", "ideality_2"),
+    *("resistance_series", "conductance_shunt", "breakdown_voltage", "breakdown_slope"),
+)
+PARAMETERS = (*CIRCUIT_PARAMETERS, "resistance_shunt", *laws.CONSTANTS)
+# Jiřík's constants, and what each stands for at the reference conditions.
+JIRIK_NAMES = {
+    "c1": "photocurrent",
+    "c2": "alpha_sc",
+    "cs1": "saturation_current",
+    "cs2": "saturation_current_2",
+}
+SIGNED = ("c1", "c2", "alpha_sc", "band_gap_slope")
+MAY_BE_ZERO = (
+    *("photocurrent", "resistance_series", "conductance_shunt"),
+    *("saturation_current_2", "cs2"),
+)
+MOST_CELLS = 100_000
+_CURRENTS = ("photocurrent", "alpha_sc", "saturation_current", "saturation_current_2")
+_NEARLY_IDEAL = 1.05
+
+
+@dataclass(frozen=True)
+class Device:
+    """A cell, or cells in series.
+
+    Attributes:
+        parameters: Of the whole device, but for the idealities and Jiřík's constants, which are
+            those of one cell. What is left out takes its default.
+        law: "jirik", "desoto", or None where the parameters hold at their own conditions only.
+        temperature_c, irradiance: The reference conditions, at which the parameters are stated.
+    """
+
+    parameters: Mapping[str, float]
+    _: KW_ONLY
+    law: str | None = None
+    material: str = "si"
+    cells: int = 1
+    area_cm2: float | None = None
+    temperature_c: float = STANDARD_TEMPERATURE_C
+    irradiance: float | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for what, known in (("law", (None, *LAWS)), ("material", tuple(laws.MATERIALS))):
+            if (word := getattr(self, what)) not in known:
+                hint = suggest(str(word), filter(None, known))
+                raise InputError(f"Unknown {what} {word!r}. {hint}")
+        object.__setattr__(self, "cells", whole("cells", self.cells, 1, MOST_CELLS))
+        number("temperature_c", self.temperature_c, above=-ZERO_CELSIUS)
+        for name in ("area_cm2", "irradiance"):
+            if getattr(self, name) is not None:
+                number(name, getattr(self, name), above=0.0)
+        if self.law and self.irradiance is None:
+            object.__setattr__(self, "irradiance", STANDARD_IRRADIANCE)
+        object.__setattr__(self, "parameters", self._completed(checked(self.parameters)))
+
+    def at(
+        self, temperature_c: Value, irradiance: Value, parameters: laws.Values | None = None
+    ) -> dict[str, Value]:
+        """The circuit's parameters under these conditions: its own, or others in their place."""
+        values = dict(parameters or self.parameters)
+        if self.law == "jirik":
+            values |= laws.jirik(
+                values, temperature_c, irradiance, cell_cm2=self._cell_cm2, material=self.material
+            )
+        elif self.law == "desoto":
+            assert self.irradiance is not None
+            values |= laws.desoto(
+                values,
+                temperature_c,
+                irradiance,
+                reference_c=self.temperature_c,
+                reference_irradiance=self.irradiance,
+            )
+        return {name: values[name] for name in CIRCUIT_PARAMETERS if name in values}
+
+    def circuit(
+        self, temperature_c: Value, irradiance: Value, parameters: laws.Values | None = None
+    ) -> Circuit:
+        values = self.at(temperature_c, irradiance, parameters)
+        return Circuit.from_parameters(values, cells=self.cells, temperature_c=temperature_c)
+
+    def at_reference(self) -> dict[str, float]:
+        """The circuit's parameters at the reference conditions, and `alpha_sc` under a law."""
+        values = self.at(self.temperature_c, self.irradiance)
+        if self.law:
+            warmer = self.at(self.temperature_c + 1, self.irradiance)
+            values["alpha_sc"] = warmer["photocurrent"] - values["photocurrent"]
+        return {name: float(value) for name, value in values.items()}
+
+    def changed(self, parameters: Mapping[str, float], **fields: Any) -> "Device":
+        """With some parameters replaced, under Jiřík's names or the circuit's."""
+        given = checked(parameters)
+        kept = dict(self.parameters)
+        if fields.get("law", self.law) != self.law:
+            kept = self.at_reference()
+        elif fields.get("material", self.material) != self.material:
+            kept = {name: value for name, value in kept.items() if "band_gap" not in name}
+        if self.law == "jirik" and given.keys() & {"photocurrent", "alpha_sc"}:
+            light = self.at_reference()
+            kept = {name: value for name, value in kept.items() if name not in ("c1", "c2")}
+            kept |= {name: light[name] for name in ("photocurrent", "alpha_sc")}
+        for constant, parameter in JIRIK_NAMES.items():
+            if given.keys() & {constant, parameter}:
+                kept.pop(constant, None)
+                kept.pop(parameter, None)
+        return replace(self, parameters=kept | given, **fields)
+
+    def with_likely_gap(self) -> "Device":
+        """The same at the reference conditions, with the band gap divided by the ideality.
+
+        Both laws are those of an ideal diode. Left whole, the gap would make the Voc of a real one
+        fall with temperature far too fast.
+        """
+        ideality = self.parameters["ideality"]
+        if not self.law or ideality < _NEARLY_IDEAL:
+            return self
+        gap = self.parameters["band_gap"] / ideality
+        if self.law == "jirik":  # its gap is that at 0 K, and Varshni's fall stays whole
+            gap -= (1 - 1 / ideality) * self._varshni_curvature()
+        return replace(self, parameters={**self.at_reference(), "band_gap": gap})
+
+    def resized(self, cells: int, area_cm2: float | None = None) -> "Device":
+        """With another number of the same cells in series, and then stretched to this area."""
+        ratio = whole("cells", cells, 1, MOST_CELLS) / self.cells
+        values = in_series(self.parameters, ratio)
+        own_area = self.area_cm2 and self.area_cm2 * ratio
+        if area_cm2 is not None and own_area and self.law != "jirik":
+            values = in_parallel(values, number("area_cm2", area_cm2, above=0.0) / own_area)
+        area = own_area if area_cm2 is None else area_cm2
+        if self.law == "jirik" and not own_area:  # an area that was unknown changes no current
+            values = in_series(self.at_reference(), ratio) | {"band_gap": values["band_gap"]}
+        return replace(self, parameters=values, cells=cells, area_cm2=area)
+
+    @property
+    def _cell_cm2(self) -> float:
+        return self.area_cm2 / self.cells if self.area_cm2 else laws.JIRIK_CELL_CM2
+
+    def _varshni_curvature(self) -> float:
+        """By how much the gap's tangent at the reference temperature passes over its value at 0 K."""
+        varshni, kelvin = laws.MATERIALS[self.material], self.temperature_c + ZERO_CELSIUS
+        return varshni.alpha * varshni.beta * (kelvin / (kelvin + varshni.beta)) ** 2
+
+    def _completed(self, given: dict[str, float]) -> dict[str, float]:
+        """Every parameter of this law, in its own terms."""
+        allowed = {*CIRCUIT_PARAMETERS}
+        values = {"ideality": 1.0, "resistance_series": 0.0, "conductance_shunt": 0.0}
+        if self.law:
+            values |= laws.material_constants(self.law, self.material, self.temperature_c)
+            allowed |= {*values, "alpha_sc", *(JIRIK_NAMES if self.law == "jirik" else ())}
+        for name in sorted(given.keys() - allowed):
+            law = "jirik" if name in JIRIK_NAMES else "desoto"
+            raise InputError(f"{name} is a constant of the law '{law}'. Give --law {law}.")
+        values |= given
+        for constant, parameter in JIRIK_NAMES.items():
+            if constant in values and parameter in values:
+                raise InputError(f"Give {constant} or {parameter}, not both.")
+            if constant in ("c1", "cs1") and not values.keys() & {constant, parameter}:
+                name = constant if self.law == "jirik" else parameter
+                raise InputError(
+                    f"The model has no {name}. Give --param {name}=VALUE, or name a device."
+                )
+        if values.get("saturation_current_2") or values.get("cs2"):
+            values.setdefault("ideality_2", 2.0)
+        else:
+            for name in ("saturation_current_2", "cs2", "ideality_2"):
+                values.pop(name, None)
+        if ("breakdown_voltage" in values) != ("breakdown_slope" in values):
+            raise InputError("Breakdown needs both breakdown_voltage and breakdown_slope.")
+        if self.law == "jirik":
+            self._to_jirik(values)
+        elif self.law:
+            values.setdefault("alpha_sc", 0.0)
+        order = (*JIRIK_NAMES, *PARAMETERS)
+        return {name: float(values[name]) for name in order if name in values}
+
+    def _to_jirik(self, values: dict[str, float]) -> None:
+        """Each of his laws is proportional to its constant."""
+        ones = {"c1": 1.0, "c2": 0.0, "cs1": 1.0, "cs2": 1.0, "band_gap": values["band_gap"]}
+        unit = self.at(self.temperature_c, self.irradiance, ones)
+        unit["alpha_sc"] = unit["photocurrent"]
+        from_reference = "photocurrent" in values
+        for constant, parameter in JIRIK_NAMES.items():
+            if parameter in values:
+                with np.errstate(all="ignore"):
+                    values[constant] = np.divide(values.pop(parameter), unit[parameter])
+                number(constant, float(values[constant]))
+        values.setdefault("c2", 0.0)
+        if from_reference:
+            values["c1"] -= values["c2"] * (self.temperature_c + ZERO_CELSIUS)
+
+
+def in_series(parameters: laws.Values, count: float) -> dict[str, Value]:
+    """The parameters of `count` such devices in series. A fraction gives part of one."""
+    powers = {"resistance_series": 1, "conductance_shunt": -1}
+    powers |= {"breakdown_voltage": 1, "breakdown_slope": -1}
+    return {name: value * count ** powers.get(name, 0) for name, value in parameters.items()}
+
+
+def in_parallel(parameters: laws.Values, count: float) -> dict[str, Value]:
+    """The parameters of `count` such devices side by side."""
+    powers = {**dict.fromkeys(_CURRENTS, 1), "conductance_shunt": 1, "resistance_series": -1}
+    values = {name: value * count ** powers.get(name, 0) for name, value in parameters.items()}
+    if "breakdown_voltage" in values:  # where a fixed current flows, which is now sooner
+        values["breakdown_voltage"] += math.log(count) / values["breakdown_slope"]
+    return values
+
+
+def checked(parameters: Mapping[str, float]) -> dict[str, float]:
+    """Known names with possible values, and the shunt as a conductance."""
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"The parameters must be names with numbers, not {parameters!r}.")
+    values = {}
+    for name, value in parameters.items():
+        if name not in PARAMETERS:
+            raise InputError(f"There is no parameter {name!r}. {suggest(str(name), PARAMETERS)}")
+        if name == "resistance_shunt":
+            values[name] = 0.0 if value == math.inf else 1 / number(name, value, above=0.0)
+        elif name == "breakdown_voltage":
+            if (volts := number(name, value)) >= 0:
+                raise InputError(f"breakdown_voltage must be negative, not {value:g}.")
+            values[name] = volts
+        elif name in MAY_BE_ZERO:
+            values[name] = number(name, value, least=0.0)
+        else:
+            values[name] = number(name, value, above=-math.inf if name in SIGNED else 0.0)
+    if (shunt := values.pop("resistance_shunt", None)) is not None:
+        # A fit record has both, and may be passed on whole.
+        if not math.isclose(values.setdefault("conductance_shunt", shunt), shunt, rel_tol=1e-6):
+            raise InputError("resistance_shunt and conductance_shunt disagree. Give one of them.")
+    return values
+
+
+def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if value <= above:
+        raise InputError(f"{name} must be above {above:g}, not {value:g}.")
+    if value < least:
+        raise InputError(f"{name} must be {least:g} or more, not {value:g}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if number(name, value) % 1 or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value:g}.")
+    return int(value)
