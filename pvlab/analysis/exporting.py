@@ -1,7 +1,7 @@
 """Runs out of the store: as CSV, JSON, a workbook or SPICE subcircuits."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, TextIO
 
@@ -19,14 +19,14 @@ from pvlab.store.folder import is_run_file
 from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS
 from pvlab.store.run import Run, open_run
 from pvlab.store.selection import Moment, Selection
-from pvlab.store.sweep import Columns
+from pvlab.store.sweep import Columns, Point
 
 Log = Literal["conditions", "tracking"]
 Report = Callable[[float], object]
 
 SPICE_SUFFIXES = (".cir", ".lib", ".sp")
 SUFFIXES = (".csv", ".xlsx", ".json", *SPICE_SUFFIXES)
-TABLES = ("points", "fits", "conditions", "tracking")
+TABLES = ("points", "fits", "readings", "conditions", "tracking")
 _LOGS: tuple[Log, ...] = ("conditions", "tracking")
 _UNIT_SUFFIXES = {"s": "_s", "V": "_V", "A": "_A", "W/m^2": "_W_m2"}
 
@@ -106,11 +106,12 @@ class _Exporter:
             file.writelines(encode_fits([outcome], ".csv") for outcome in self._outcomes())
             self.tally.require_curves(self._job)
         else:
-            rows = 0
-            for header, columns in self._log("tracking" if table == "tracking" else "conditions"):
-                file.write(("" if rows else csv_header(header)) + columns_csv(columns))
-                rows += len(columns[1])
-            if not rows:
+            blocks = 0
+            log: Log = "tracking" if table == "tracking" else "conditions"
+            for header, columns in self._readings() if table == "readings" else self._log(log):
+                file.write(("" if blocks else csv_header(header)) + columns_csv(columns))
+                blocks += 1
+            if not blocks:
                 raise InputError(" ".join([f"Those runs hold no {table}.", *self.tally.errors[:1]]))
 
     def json(self, file: TextIO) -> None:
@@ -192,17 +193,27 @@ class _Exporter:
                 if tell:
                     self.tally.add_unreadable(error)
 
+    def _readings(self) -> Iterator[tuple[list[str], list[Any]]]:
+        """Every point of each sweep as it was read, flagged or not."""
+        header = ["run", "curve", *map(_with_unit, Point._fields)]
+        for run in self._runs(tell=True):
+            for sweep, points in run.sweeps():
+                if self._job.selection.admits(sweep.device, sweep.time or run.info.started):
+                    yield header, [run.info.id, sweep.name, *_lists(points, Point._fields)]
+
     def _log(self, log: Log, *, tell: bool = True) -> Iterator[tuple[list[str], list[Any]]]:
         """Blocks of columns under one header, whatever thermometers each run had."""
-        known = CONDITION_COLUMNS if log == "conditions" else POINT_COLUMNS
-        names = dict.fromkeys(name for name in known if name != "weight")
+        names = dict.fromkeys(CONDITION_COLUMNS if log == "conditions" else Point._fields)
         for run in self._runs(tell=tell):
             names |= dict.fromkeys(next(run.log(log), {}))
         header = ["run", *map(_with_unit, names)]
         for run in self._runs():
             for block in _oriented(run, log):
-                columns = [block[name].tolist() if name in block else None for name in names]
-                yield header, [run.info.id, *columns]
+                yield header, [run.info.id, *_lists(block, names)]
+
+
+def _lists(columns: Columns, names: Iterable[str]) -> list[list[float] | None]:
+    return [columns[name].tolist() if name in columns else None for name in names]
 
 
 def _oriented(run: Run, log: Log) -> Iterator[Columns]:

@@ -85,6 +85,8 @@ class Importer:
             if known:
                 return Imported(file, known)
             info = self._by_id[run.info.id] = self._store.adopt(run)
+        if info.imported:
+            self._by_content[_identity(info.imported)] = info
         return Imported(file, info, new=True)
 
     def _read(self, file: Path) -> Imported:

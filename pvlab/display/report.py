@@ -62,12 +62,13 @@ def write_report(
     progress: Callable[[float], object] = lambda done: None,
 ) -> Tally:
     check_output(output, (".html", ".htm"), files, force=force)
-    tally, summary, first = Tally(), Summary(), list[Outcome]()
+    folder = _shared_folder(files)
+    tally, summary, first = Tally(), Summary(folder), list[Outcome]()
     for outcomes, done in fit_batch(files, job, list[Outcome]):
         tally.add(Tally.of(outcomes))
         first += outcomes[: _CURVES_IN_FULL - len(first)]
         for outcome in outcomes:
-            summary.add(outcome)
+            summary.add(outcome.result)
         progress(done)
     sources = list(_sources(files, job.selection))
     runs = [source["run"] for source in sources if source["run"]]
@@ -87,7 +88,7 @@ def write_report(
         simulated=sum(run.simulated for run in runs),
         unfinished=[run for run in runs if run.status != "complete"][:_SOURCES_LISTED],
         summary=summary.section() if tally.count > 1 else None,
-        curves=[curve_section(result) for result in in_full],
+        curves=[curve_section(result, folder) for result in in_full],
         runs=list(_run_sections([run.path for run in runs])) if len(runs) <= _RUNS_IN_FULL else [],
         sources=sources[:_SOURCES_LISTED],
         source_count=len(sources),
@@ -95,6 +96,14 @@ def write_report(
     with replacing_text(output) as file:
         file.write(page)
     return tally
+
+
+def _shared_folder(files: Sequence[Path]) -> str:
+    try:
+        shared = os.path.commonpath([file.parent for file in files])
+    except ValueError:  # Some are absolute and some are not.
+        return ""
+    return shared and shared.rstrip(os.sep) + os.sep
 
 
 def _sources(files: Sequence[Path], selection: Selection) -> Iterator[Section]:

@@ -21,6 +21,7 @@ from pvlab.model.parameters import QUANTITIES
 from pvlab.store.run import Run
 
 _WIDTH = 8.0
+_LOOKED_AT = 1000
 _MOST_VECTOR_POINTS = 4000
 
 
@@ -42,7 +43,9 @@ def log_images(run: Run) -> Iterator[tuple[str, str]]:
         ("Tracking", run.tracking, tracking_figure),
     )
     for heading, read, draw in logs:
-        if len(read(2)["time"]) > 1:
+        # A value that was assumed, and not measured, has no trace worth drawing.
+        columns = (values for name, values in read(_LOOKED_AT).items() if name != "time")
+        if any(len(np.unique(values)) > 1 for values in columns):
             figure = draw(run)
             figure.suptitle("")
             figure.set_size_inches(_WIDTH, 0.7 + 1.3 * len(figure.axes))
@@ -52,7 +55,7 @@ def log_images(run: Run) -> Iterator[tuple[str, str]]:
 
 def trends_image(trends: Mapping[str, Any], times: Sequence[datetime | None]) -> str | None:
     """Each quantity, given as rows of value and sigma, against time or else in order."""
-    shown = {name: pairs for name, pairs in trends.items() if np.isfinite(pairs[:, 0]).sum() > 1}
+    shown = {name: pairs for name, pairs in trends.items() if np.isfinite(pairs[:, 0]).sum() > 2}
     if not shown:
         return None
     dated = None not in times and len(set(times)) > len(times) / 4 + 1

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis.outcomes import Outcome
 from pvlab.display.report_figures import fits_image, log_images, trends_image
 from pvlab.display.run_facts import LOGGED, Fact, log_facts, run_facts
 from pvlab.display.run_findings import run_findings
@@ -65,10 +64,10 @@ def _budget(record: dict[str, Any]) -> Iterator[tuple[str, str, str, str, str]]:
         )
 
 
-def curve_section(result: FitResult) -> Section:
+def curve_section(result: FitResult, folder: str) -> Section:
     record = result.to_dict()
     return {
-        "title": _label(result),
+        "title": _label(result, folder),
         "facts": [(label, text) for label, text in _curve_facts(result) if text],
         "error": result.error,
         "warnings": result.warnings,
@@ -82,8 +81,10 @@ def curve_section(result: FitResult) -> Section:
     }
 
 
-def _label(result: FitResult) -> str:
-    return f"{result.curve.source} #{result.curve.name}"
+def _label(result: FitResult, folder: str) -> str:
+    """Without the folder that every file shares."""
+    source, name = result.curve.source.removeprefix(folder), result.curve.name
+    return f"{source} #{name}" if name else source
 
 
 def _curve_facts(result: FitResult) -> Iterator[Fact]:
@@ -130,21 +131,24 @@ def _correlation(result: FitResult) -> list[tuple[str, list[float]]]:
 class Summary:
     """Many curves, gathered as they pass: a few numbers of each, and an even sample to draw."""
 
-    def __init__(self) -> None:
-        self.rows: list[Section] = []
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+        self._fitted_with: dict[str, None] = {}
+        self._rows: list[Section] = []
         self._numbers = array("d")
         self._times: list[datetime | None] = []
         self._samples: dict[bool, list[FitResult]] = {False: [], True: []}
         self._seen = {False: 0, True: 0}
         self._strides = {False: 1, True: 1}
 
-    def add(self, outcome: Outcome) -> None:
-        result, curve = outcome.result, outcome.result.curve
+    def add(self, result: FitResult) -> None:
+        curve = result.curve
+        self._fitted_with[f"{result.model}, {result.method}"] = None
         known: dict[str, tuple[float, float]] = {**result.parameters, **result.key_points}
-        if len(self.rows) < _MOST_ROWS:
-            self.rows.append(
+        if len(self._rows) < _MOST_ROWS:
+            self._rows.append(
                 {
-                    "label": _label(result) if outcome.read else curve.source,
+                    "label": _label(result, self._folder),
                     "device": curve.device,
                     "error": result.error,
                     "cells": [_brief(name, known.get(name, (math.nan,))[0]) for name in LISTED],
@@ -174,6 +178,7 @@ class Summary:
         trends = {name: table[:, column] for column, name in enumerate(_TRENDED)}
         varied = {k: v for k, v in trends.items() if k not in LOGGED or len(np.unique(v[:, 0])) > 1}
         return {
+            "fitted_with": list(self._fitted_with),
             "statistics": list(_statistics(trends)),
             "trends": trends_image(varied, self._times),
             "overlays": [
@@ -182,7 +187,7 @@ class Summary:
                 if drawn
             ],
             "symbols": [QUANTITIES[name].symbol for name in LISTED],
-            "rows": self.rows,
+            "rows": self._rows,
         }
 
 

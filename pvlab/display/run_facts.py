@@ -1,6 +1,7 @@
 """What is worth saying of a stored run, as labelled text for the terminal and the report."""
 
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,8 @@ def run_facts(run: RunInfo, setup: Setup) -> list[Fact]:
         ("Source", imported.get("name")),
         ("SHA-256", imported.get("sha256")),
         ("Read with", in_words(imported.get("options") or {})),
-        *setup.instruments.items(),
-        *labelled(setup.details),
+        *_instruments(setup.instruments),
+        ("Options", in_words({k: v for k, v in setup.details.items() if v})),
         ("Truth", ", ".join(_true(*pair) for pair in (run.truth or {}).items())),
         ("Software", setup.software),
     ]
@@ -50,6 +51,22 @@ def log_facts(run: Run) -> Iterator[Fact]:
         label, _, unit = LOGGED.get(name, (name.removeprefix("thermometer "), "", "°C"))
         low, high = quantity(min(extremes), unit), quantity(max(extremes), unit)
         yield label, low if low == high else f"{low} to {high}"
+
+
+def sweep_facts(run: Run, most: int) -> Iterator[Fact]:
+    for sweep, points in run.sweeps(0, most):
+        parts = [counted(len(points["voltage"]), "point"), sweep.kind, sweep.direction]
+        for name, (_, _, unit) in LOGGED.items():
+            if (value := getattr(sweep, name)) is not None:
+                parts.append(quantity(value, unit))
+        parts += [None if sweep.finished else "cut short", *(w.code for w in sweep.warnings)]
+        yield sweep.name, ", ".join(filter(None, parts))
+
+
+def _instruments(identities: Mapping[str, str]) -> Iterator[Fact]:
+    """One instrument may fill several roles."""
+    for identity, group in groupby(identities.items(), key=lambda pair: pair[1]):
+        yield ", ".join(role for role, _ in group).capitalize(), identity
 
 
 def _true(name: str, value: float | None) -> str:

@@ -1,10 +1,12 @@
 """A journal read back: followed while it grows, or transcribed to a run file.
 
-Each line is a JSON list of two: the kind of entry, and its content.
+Each line is a JSON list: the kind of entry, its content, and the CRC-32 of the line up to there.
 """
 
 import json
+import zlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,29 +15,44 @@ from typing import Any
 import numpy as np
 
 from pvlab.errors import Notice
+from pvlab.records import jsonable
 from pvlab.store.info import RunFileError, RunInfo, Setup, require_known_format
 from pvlab.store.layout import CONDITION_COLUMNS
 from pvlab.store.sweep import Columns, Point, Sweep, columns_of, with_conditions
 from pvlab.store.writer import RunWriter
 
+_DOUBTED = Notice(
+    "journal-damaged", "Part of this sweep's journal was unreadable. Check the curve."
+)
 _SWEEP_CHANGES = ("point", "update", "revise")
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+
+
+def encode(kind: str, content: Any) -> bytes:
+    body = json.dumps([kind, jsonable(content)], separators=(",", ":"))[:-1].encode("ascii")
+    return b"%s,%d]\n" % (body, zlib.crc32(body))
+
+
+def _decode(line: bytes) -> tuple[str, Any]:
+    kind, content, checksum = json.loads(line)
+    if checksum != zlib.crc32(line[: line.rindex(b",")]):
+        raise ValueError("the checksum does not match")
+    return kind, content
 
 
 class OpenSweep:
     """A sweep as its entries build it up."""
 
     def __init__(self, fields: Mapping[str, Any], started: datetime) -> None:
-        Sweep.from_dict(fields)  # Raises on a malformed one.
         self.fields = {**fields, "finished": False}
+        self.doubted = False
         self._started = started
         self._rows: list[list[float | None]] = []
 
     def apply(self, kind: str, content: Any) -> None:
         if kind == "point":
-            self._rows.append(_checked_row(content))
+            self._rows.append(list(content))
         elif kind == "update":
-            Sweep.from_dict(content)
             self.fields.update(content)
         else:
             for name, values in content.items():
@@ -49,12 +66,9 @@ class OpenSweep:
         sweep = with_conditions(Sweep.from_dict(self.fields), points)
         if sweep.time is None and self._rows:
             sweep.time = self._started + timedelta(seconds=self._rows[0][0] or 0.0)
+        if self.doubted:
+            sweep.warnings += (_DOUBTED,)
         return sweep, points
-
-
-def _checked_row(content: Iterable[Any]) -> list[float | None]:
-    point = Point(*(value if value is None else float(value) for value in content))  # type: ignore[arg-type]
-    return list(point._replace(polarity=int(point.polarity), flags=int(point.flags)))
 
 
 def follow(journal: Path, position: int = 0) -> tuple[list[tuple[str, Any]], int]:
@@ -67,11 +81,8 @@ def follow(journal: Path, position: int = 0) -> tuple[list[tuple[str, Any]], int
         lines = [line for line in file.readlines(4_000_000) if line.endswith(b"\n")]
     entries = []
     for line in lines:
-        try:
-            kind, content = json.loads(line)
-        except _MALFORMED:
-            continue
-        entries.append((kind, content))
+        with suppress(*_MALFORMED):
+            entries.append(_decode(line))
     return entries, position + sum(map(len, lines))
 
 
@@ -79,7 +90,8 @@ def transcribe(lines: Iterable[bytes], writer: RunWriter, path: Path, *, by_owne
     """Write a journal's entries to a run file, holding one sweep at a time."""
     lines = iter(lines)
     try:
-        _, start = json.loads(next(lines, b""))
+        # Its checksum is not asked for: a flaw in the heading should not cost every reading.
+        start = json.loads(next(lines, b""))[1]
         version, info = int(start["format_version"]), RunInfo.from_dict(start, path)
     except _MALFORMED:
         raise RunFileError(f"The journal of {path.stem} is damaged at its first line.") from None
@@ -88,10 +100,12 @@ def transcribe(lines: Iterable[bytes], writer: RunWriter, path: Path, *, by_owne
     damaged = 0
     for line in lines:
         try:
-            run.apply(*json.loads(line))
+            run.apply(*_decode(line))
         except _MALFORMED:
             # A last line with no end was cut off by the crash, and nobody had been told of it.
-            damaged += line.endswith(b"\n")
+            if line.endswith(b"\n"):
+                damaged += 1
+                run.doubt_sweep()
     run.close_sweep()
     if damaged:
         notice = Notice("journal-damaged", f"{damaged} line(s) of the journal were unreadable.")
@@ -123,7 +137,7 @@ class _Transcript:
             row |= {writer.conditions.thermometer(k): v for k, v in thermometers.items()}
             writer.conditions.append({k: np.array([v], dtype=float) for k, v in row.items()})
         elif kind == "tracking":
-            writer.tracking.append(columns_of([_checked_row(content)]))
+            writer.tracking.append(columns_of([content]))
         elif kind in ("fit", "record"):
             (writer.fits if kind == "fit" else writer.records).append(dict(content))
         elif kind == "setup":
@@ -135,7 +149,12 @@ class _Transcript:
         else:
             raise ValueError(kind)
         if kind in ("point", "conditions", "tracking"):
-            self.latest = max(self.latest, content[0] or 0.0)
+            self.latest = max(self.latest, float(content[0] or 0.0))
+
+    def doubt_sweep(self) -> None:
+        """The lost line may have been a point, a change of sign, or the start of another sweep."""
+        if self._sweep:
+            self._sweep.doubted = True
 
     def close_sweep(self, *, superseded: bool = False) -> None:
         sweep, self._sweep = self._sweep, None

@@ -17,6 +17,12 @@ MAX_READ_BYTES = 256 * 2**20
 # Deflate packs about 1000 to 1 at best. A dataset that claims more is a hollow shell.
 _MAX_EXPANSION = 1100
 _FILTERS = (h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32)
+_SYMPTOMS = {
+    "file signature not found": "it is not HDF5",
+    "truncated file": "it is cut short",
+    "checksum": "a checksum does not match",
+    "filter returned failure": "a checksum does not match",
+}
 
 
 @contextmanager
@@ -38,9 +44,10 @@ def reading(path: Path) -> Iterator[None]:
         ArithmeticError,
         RuntimeError,
     ) as error:
+        reasons = (plain for sign, plain in _SYMPTOMS.items() if sign in str(error))
+        reason = next(reasons, str(error).rstrip("."))
         raise RunFileError(
-            f"{path} is damaged or is not a pvlab run ({str(error).rstrip('.')}). "
-            "Restore it from a copy."
+            f"{path} is damaged or is not a pvlab run ({reason}). Restore it from a copy."
         ) from error
 
 

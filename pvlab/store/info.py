@@ -74,12 +74,21 @@ class RunInfo:
         given.update(
             path=path,
             started=_time(record["started"]),
-            devices=tuple(record.get("devices", ())),
+            devices=tuple(map(str, record.get("devices", ()))),
         )
-        return cls(**given)
+        info = cls(**given)
+        if not all(isinstance(getattr(info, name), kind) for name, kind in _KINDS.items()):
+            raise ValueError("its summary is malformed")
+        return info
 
 
 _INFO_FIELDS = tuple(f.name for f in fields(RunInfo))
+_KINDS: dict[str, type | tuple[type, ...]] = {
+    **dict.fromkeys(("id", "status", "command"), str),
+    **dict.fromkeys(("sweeps", "points"), int),
+    **dict.fromkeys(("truth", "imported"), (dict, type(None))),
+    "duration": (int, float),
+}
 
 
 def aware(time: datetime) -> datetime:

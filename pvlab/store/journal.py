@@ -1,13 +1,13 @@
 """The journal of a run under way: each reading is on the disk before anyone hears of it."""
 
-import json
 import math
 import os
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
+from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pvlab.errors import Notice
 from pvlab.model.curve import Curve
 from pvlab.records import jsonable
-from pvlab.store.entries import OpenSweep, transcribe
+from pvlab.store.entries import OpenSweep, encode, transcribe
 from pvlab.store.index import remember
 from pvlab.store.info import FORMAT_VERSION, JOURNAL_SUFFIX, RunInfo, Setup, Status, StoreError
 from pvlab.store.ownership import claim, release
@@ -47,16 +47,14 @@ class Journal:
         if lock is None:
             raise StoreError(f"Another process is writing {self.path}.")
         self._lock = lock
-        try:
-            # Room kept back, so that a run can still be closed when the disk fills.
-            self.path.with_suffix(".reserve").write_bytes(os.urandom(_RESERVE_BYTES))
-            self._file = self.path.open("x+b", buffering=0)
-        except OSError:
-            release(self.path, lock)
-            raise
         summary = {name: value for name, value in info.to_dict().items() if name != "path"}
-        self._append("start", {"format_version": FORMAT_VERSION, **summary})
-        self._append("setup", asdict(setup))
+        with ExitStack() as undo:
+            undo.callback(release, self.path, lock)
+            self._file = undo.enter_context(self.path.open("x+b", buffering=0))
+            self._append("start", {"format_version": FORMAT_VERSION, **summary})
+            self._append("setup", asdict(setup))
+            undo.pop_all()
+        _reserve(self.path.with_suffix(".reserve"))
 
     def describe(self, **changes: Any) -> None:
         """Replace fields of the run's `Setup`, such as `instruments` once they have answered."""
@@ -124,7 +122,7 @@ class Journal:
 
     def add_record(self, kind: str, content: Mapping[str, Any]) -> None:
         """Any other finding, such as "stabilisation" or "budget". `curve` names its sweep."""
-        self._append("record", {**content, "record": kind})
+        self._append("record", {"record": kind, **content})
 
     def warn(self, notice: Notice) -> None:
         """A warning on the run as a whole. Those on one sweep go in `Sweep.warnings`."""
@@ -135,6 +133,7 @@ class Journal:
         with self._mutex:
             if self._finished:
                 return self.info
+            self.info = replace(self.info, status=status, error=error)
             try:
                 with suppress(OSError):
                     self.path.with_suffix(".reserve").unlink()
@@ -185,7 +184,7 @@ class Journal:
             self._append(kind, content)
 
     def _append(self, kind: str, content: Any) -> None:
-        line = json.dumps([kind, jsonable(content)], separators=(",", ":")).encode("ascii") + b"\n"
+        line = encode(kind, content)
         with self._mutex:
             if self._finished:
                 raise StoreError(f"Run {self.info.id} is finished, and takes no more.")
@@ -203,6 +202,15 @@ class Journal:
                     f"Cannot write to {self.path}: {error.strerror or error}. "
                     "Make room, or choose another folder with --store."
                 ) from error
+
+
+def _reserve(path: Path) -> None:
+    """Keep room back, so that the run can still be closed when the disk fills."""
+    try:
+        path.write_bytes(os.urandom(_RESERVE_BYTES))
+    except OSError:
+        with suppress(OSError):
+            os.truncate(path, path.stat().st_size // 2)
 
 
 def _row(point: Point) -> Sequence[float]:

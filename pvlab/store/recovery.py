@@ -1,20 +1,25 @@
 """Makes a run of a journal whose writer died."""
 
+import time
 from pathlib import Path
 from typing import Literal
 
 from pvlab.errors import Notice
 from pvlab.store.index import remember
 from pvlab.store.info import RUN_SUFFIX, RunFileError, RunInfo, StoreError
-from pvlab.store.ownership import claim, release
+from pvlab.store.ownership import claim, is_held, release
+
+_STARTING_SECONDS = 60.0
 
 
 def recover(journal: Path) -> tuple[RunInfo, Notice] | Literal["live"] | None:
     """The recovered run; "live" if it is still being written; None if there was nothing to keep."""
+    if _just_starting(journal):
+        return None
     try:
         lock = claim(journal)
     except OSError as error:
-        return _in_place(journal, error.strerror)
+        return "live" if is_held(journal) else _in_place(journal, error.strerror)
     if lock is None:
         return "live" if journal.exists() else None
     try:
@@ -23,8 +28,23 @@ def recover(journal: Path) -> tuple[RunInfo, Notice] | Literal["live"] | None:
         return _in_place(journal, getattr(error.__cause__, "strerror", None))
     except OSError as error:
         raise RunFileError(f"Cannot read {journal}: {error.strerror}.") from error
+    except RunFileError:
+        raise
+    except Exception as error:
+        # One bad journal must not stop every command that uses the store.
+        raise RunFileError(f"{journal} is too damaged to recover ({error}).") from error
     finally:
         release(journal, lock)
+
+
+def _just_starting(journal: Path) -> bool:
+    """A new lock with nothing beside it: to try it might snatch it from the writer who made it."""
+    try:
+        age = time.time() - journal.with_suffix(".lock").stat().st_mtime
+    except OSError:
+        return False
+    others = (journal, journal.with_suffix(".partial"), journal.with_suffix(RUN_SUFFIX))
+    return age < _STARTING_SECONDS and not any(path.exists() for path in others)
 
 
 def _transcribed(journal: Path) -> tuple[RunInfo, Notice] | None:

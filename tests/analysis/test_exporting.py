@@ -14,7 +14,7 @@ from pvlab.analysis.exporting import export
 from pvlab.errors import Notice
 from pvlab.formats.export import workbook
 from pvlab.store.folder import Store
-from pvlab.store.sweep import Point
+from pvlab.store.sweep import Flag, Point, Sweep
 from tests.store.helpers import assert_same_curve, cell, measured_run
 
 NAMES = ["=1+1", "@SUM(A1)", "-2", "'quoted", 'a,"b";c\nd', "<r><t>x</t></r>", "Sheet!A1", "日本"]
@@ -96,6 +96,16 @@ def test_too_many_rows_for_excel_leave_no_file(cli, monkeypatch):
     outcome = cli("export", "--output", "book.xlsx")
     assert (outcome.status, [path.name for path in Path().iterdir()]) == (2, ["runs"])
     assert ".csv" in outcome.err
+
+
+def test_readings_are_exported_as_read_with_their_flags(cli):
+    with Store().start("sweep") as journal:
+        journal.begin_sweep(Sweep(current_sign=-1))
+        journal.add_point(Point(1.0, 0.1, -0.7, -3.0, -1, Flag.COMPLIANCE))
+    assert cli("export", "--output", "raw.csv", "--table", "readings").status == 0
+    (row,) = table("raw.csv")
+    names = ("current_A", "set_point_V", "polarity", "flags")
+    assert [row[name] for name in names] == ["-0.7", "-3.0", "-1", "2"]
 
 
 def test_logs_are_exported_under_one_header(cli):

@@ -66,7 +66,7 @@ def test_every_reported_point_outlives_a_kill(tmp_path, seed):
     assert stored == list(range(len(stored)))
     assert len(stored) - len(reported.split()) in (0, 1)
     assert all(path.read_bytes() == content for path, content in earlier.items())
-    assert {path.suffix for path in tmp_path.iterdir()} == {".h5", ""}
+    assert {path.suffix for path in tmp_path.iterdir()} <= {".h5", ".lock", ""}
 
 
 def test_a_journal_is_left_alone_until_its_writer_dies(tmp_path):
@@ -87,10 +87,11 @@ def test_the_next_command_recovers_a_run_and_says_so_once(cli, orphan):
 
 def test_a_torn_last_line_is_dropped_and_a_damaged_one_is_counted(orphan):
     lines = orphan.read_bytes().splitlines(keepends=True)
-    lines[10] = b"\0" * 40 + b"\n"
+    lines[10] = lines[10].replace(b"-0.7", b"-0.8")
     orphan.write_bytes(b"".join(lines) + b'["point",[51,0.2')
     with Store(orphan.parent).open() as run:
         assert [len(curve) for curve in run.curves()] == [39, 1]
+        assert [notice.code for notice in next(run.curves()).warnings] == ["journal-damaged"]
         assert [notice.message[:9] for notice in run.warnings()] == ["1 line(s)"]
 
 
@@ -126,6 +127,8 @@ def test_a_read_only_store_is_read_from_its_journal(orphan, monkeypatch):
     with store.open("last") as run:
         assert (run.info.status, run.info.points) == ("recovered", 41)
     assert list(orphan.parent.iterdir()) == [orphan]
+    with store.start("sweep") as journal:
+        assert store.listing().live == [journal.path]
 
 
 def test_a_journal_that_could_not_be_deleted_does_not_replace_its_run(tmp_path, monkeypatch):
@@ -148,11 +151,7 @@ def test_a_journal_that_could_not_be_deleted_does_not_replace_its_run(tmp_path, 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 @pytest.mark.parametrize(("limit", "points"), [(9_000, 10**6), (9_000, 20), (90_000, 10**6)])
 def test_a_full_disk_gives_a_clear_error_and_loses_no_point(tmp_path, limit, points):
-    preamble = (
-        "import resource, pvlab.store.journal as journal\n"
-        "journal._RESERVE_BYTES = 10\n"
-        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))\n"
-    )
+    preamble = f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))\n"
     with writer(tmp_path, points, preamble) as process:
         reported, error = process.communicate()
     assert process.returncode == 1

@@ -21,7 +21,7 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="What a CSV file holds: points, fits, conditions or tracking."
+            metavar="NAME", help="For CSV: points, fits, readings, conditions or tracking."
         ),
     ] = None,
     force: ForceOption = False,

@@ -15,6 +15,7 @@ _OUR_HEADERS = (
     b"source,curve,voltage_V,current_A,power_W,",
     b"source,curve,device,time,status,",
     b"run,time_s,",
+    b"run,curve,time_s,",
     b'{"record"',
 )
 

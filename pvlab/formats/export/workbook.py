@@ -83,7 +83,9 @@ class Workbook:
                 if isinstance(cell, str):
                     self._write_text(sheet, number, column, cell)
                 elif cell is not None and math.isfinite(cell):
-                    sheet.write_number(number, column, _Exact(cell) if cell % 1 else cell)
+                    sheet.write_number(
+                        number, column, cell if isinstance(cell, int) else _Exact(cell)
+                    )
             self._rows[name] = number + 1
         return range(first, self._rows[name])
 
