@@ -28,7 +28,7 @@ def correct_irradiance(scan: Scan, settings: FitSettings) -> None:
     """
     journal = scan.session.journal
     photocurrent, resistance = scan.survey.light.i_sc, 0.0
-    irradiance = np.array([each.irradiance for each in scan.taken])
+    irradiance = np.array([each.logged.irradiance for each in scan.taken])
     irradiance = irradiance[np.isfinite(irradiance)]
     if len(irradiance) < 3 or not scan.survey.light.lit or irradiance.mean() <= 0:
         return

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvlab.bench.config import Stabilise
+from pvlab.bench.config import Config, Stabilise
 from pvlab.bench.drive import OperatingPoint
+from pvlab.bench.events import Logged
 from pvlab.bench.plan import Half, Scale
+from pvlab.bench.stability import FEWEST_READINGS, trend
 from pvlab.bench.survey import Survey
 from pvlab.errors import Notice
 from pvlab.store.sweep import Flag
@@ -16,6 +18,8 @@ from pvlab.store.sweep import Flag
 # Two readings of one curve disagree if they differ by this many σ and this share of its current.
 _SIGMAS = 6.0
 _SHARE = 0.005
+_WIDEST_GAP = 0.08  # of the curve's span
+_SMALLEST_DRIFT_K = 0.03
 _FLAGGED = {
     Flag.OVERFLOW: ("overflow", "over a meter's range, and left out. Check the ranges."),
     Flag.COMPLIANCE: ("compliance", "at the source's current limit, and left out."),
@@ -34,8 +38,7 @@ class Taken(NamedTuple):
     half: Half
     sigma_v: float
     sigma_i: float
-    temperature_c: float
-    irradiance: float
+    logged: Logged
 
     @property
     def good(self) -> bool:
@@ -57,29 +60,26 @@ def coverage(survey: Survey, taken: Sequence[Taken]) -> Iterator[Notice]:
         end = points[0 if side < 0 else -1]
         where = f"{end.voltage:.4g} V and {end.current:.4g} A"
         yield Notice("limit-reached", f"The sweep ends at {where}, held back by {cause}.")
-    if survey.light.lit:
-        voltage, current = np.array([point[1:3] for point in points]).T
-        distances = Scale.of(points, lit=True).distances(voltage, current)
-        widest = int(distances.argmax())
-        if distances[widest] > max(0.08, 4 * distances.mean()):
-            low, high = voltage[widest : widest + 2]
-            yield Notice(
-                "gap",
-                f"There are no points from {low:.4g} to {high:.4g} V. Where the polarity changes "
-                "there, a heavier preload on the supply closes the gap.",
-            )
 
 
-def joint(survey: Survey, taken: Sequence[Taken]) -> Iterator[Notice]:
-    """The two polarities must meet on one curve."""
-    if len(survey.halves) < 2:
-        return
+def joint(survey: Survey, taken: Sequence[Taken], *, light_corrected: bool) -> Iterator[Notice]:
+    """The two polarities must meet, and on one curve."""
     ends = [
         min(own, key=lambda each: abs(each.point.set_point))
         for half in survey.halves
         if (own := [each for each in taken if each.half is half and each.good])
     ]
-    if len(ends) == 2 and (share := mismatch(survey, *ends)):
+    if len(ends) < 2:
+        return
+    voltage, current = np.array([end.point[1:3] for end in ends]).T
+    scale = Scale.of([each.point for each in taken if each.good], lit=True)
+    if scale.distances(voltage, current)[0] > max(_WIDEST_GAP, 4 / len(taken)):
+        yield Notice(
+            "gap",
+            f"There are no points from {voltage[0]:.4g} to {voltage[1]:.4g} V, where the polarity "
+            "changes. A heavier preload on the supply closes the gap.",
+        )
+    if not light_corrected and (share := mismatch(survey, *ends)):
         yield Notice(
             "halves-disagree",
             f"Where the polarity changes, the halves of the curve differ by {share:.1%} of its "
@@ -110,23 +110,40 @@ def mismatch(survey: Survey, one: Taken, other: Taken) -> float:
     return miss / size if miss > _SHARE * size and not miss < _SIGMAS * sigma else 0.0
 
 
-def drift(
-    rules: Stabilise, temperatures: Sequence[float], irradiances: Sequence[float]
-) -> Iterator[Notice]:
-    low, high = _extremes(temperatures)
-    if high - low > rules.spread_k:
+def temperature_drift(config: Config, taken: Sequence[Taken], last: Logged) -> Iterator[Notice]:
+    """Beyond the bench's rule, or less if the readings are fine enough to be bent by it."""
+    logged = {each.logged.time: each.logged.temperature_c for each in taken}
+    logged[last.time] = last.temperature_c
+    times, values = np.array(list(logged.items())).T
+    low, high = _extremes(values.tolist())
+    matters = high - low > config.stabilise.spread_k
+    good = [each for each in taken if each.good]
+    if good and len(values) >= FEWEST_READINGS and np.isfinite(values).all():
+        line = trend(times, values)
+        change = (abs(line.drift) - line.margin) * line.window
+        top = max(good, key=lambda each: each.point.voltage)
+        shift = change * abs(config.device.v_oc_percent_per_k * top.point.voltage) / 100
+        slope = top.half.steepness(top.point.set_point)
+        noise = math.hypot(top.sigma_i, slope * top.sigma_v)
+        matters |= change > _SMALLEST_DRIFT_K and shift * slope > _SIGMAS * noise
+    if matters:
         yield Notice(
             "temperature-drift",
-            f"The temperature ranged from {low:.2f} to {high:.2f} °C during the sweep. "
-            "Let the device settle, or sweep faster.",
+            f"The temperature ranged from {low:.2f} to {high:.2f} °C during the sweep, which the "
+            "uncertainties leave out. Let the device settle, or sweep faster.",
         )
-    low, high = _extremes(irradiances)
+
+
+def irradiance_drift(
+    rules: Stabilise, taken: Sequence[Taken], last: Logged, *, corrected: bool
+) -> Iterator[Notice]:
+    low, high = _extremes([last.irradiance, *(each.logged.irradiance for each in taken)])
     if high - low > rules.irradiance_spread_percent * rules.percent_of(high):
-        yield Notice(
-            "irradiance-drift",
-            f"The irradiance ranged from {low:.4g} to {high:.4g} W/m² during the sweep. "
-            "Steady the light, or use --correct-irradiance.",
-        )
+        ranged = f"The irradiance ranged from {low:.4g} to {high:.4g} W/m² during the sweep."
+        if corrected:
+            yield Notice("irradiance-corrected", f"{ranged} Each point is corrected to the mean.")
+        else:
+            yield Notice("irradiance-drift", f"{ranged} Steady it, or use --correct-irradiance.")
 
 
 def _extremes(values: Sequence[float]) -> tuple[float, float]:

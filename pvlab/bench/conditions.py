@@ -12,7 +12,7 @@ from pvlab.bench import events
 from pvlab.bench.config import Stabilise
 from pvlab.bench.errors import BenchError, LimitError
 from pvlab.bench.session import Session
-from pvlab.bench.stability import FEWEST_READINGS, WINDOW_FACTORS, Trend, approach, judge
+from pvlab.bench.stability import FEWEST_READINGS, WINDOW_FACTORS, Trend, approach, judge, trend
 from pvlab.errors import Notice
 from pvlab_drivers import Flag, Meter, Reading
 
@@ -138,8 +138,10 @@ class Stabiliser:
                 # The slope over a window is that of its middle.
                 left.append(forecast.time_until(drift) + self._rules.window / 2)
                 final = forecast.final if name == "temperature_c" else final
-            elif evidence is None:
-                left.append(max(self._rules.window - (times[-1] - times[0]), 0.0))
+            elif evidence is None and len(times) >= FEWEST_READINGS:
+                so_far = trend(times, values)
+                if not so_far.beyond(drift):
+                    left.append(self._rules.window - so_far.window)
         heat = self._trends.get("temperature_c")
         words = " and ".join(name.removesuffix("_c") for name in waiting)
         if not waiting and self._off_target(heat):
@@ -150,16 +152,16 @@ class Stabiliser:
     def evidence(self) -> dict[str, Any]:
         return {
             name: {
-                "mean": trend.mean,
-                "drift_per_min": 60 * trend.drift,
-                "drift_margin_per_min": 60 * trend.margin,
-                "drift_limit_per_min": 60 * self._limits(name, trend.mean)[0],
-                "spread": trend.spread,
-                "spread_limit": self._limits(name, trend.mean)[1],
-                "window": trend.window,
-                "readings": trend.readings,
+                "mean": line.mean,
+                "drift_per_min": 60 * line.drift,
+                "drift_margin_per_min": 60 * line.margin,
+                "drift_limit_per_min": 60 * self._limits(name, line.mean)[0],
+                "spread": line.spread,
+                "spread_limit": self._limits(name, line.mean)[1],
+                "window": line.window,
+                "readings": line.readings,
             }
-            for name, trend in self._trends.items()
+            for name, line in self._trends.items()
         }
 
     def _limits(self, name: str, level: float) -> tuple[float, float]:

@@ -73,13 +73,14 @@ class Stabilise(Table):
 class Sweep(Table):
     points: Annotated[int, Field(ge=FEWEST_POINTS, le=MOST_POINTS)] = 100
     max_points: Annotated[int, Field(ge=FEWEST_POINTS, le=MOST_POINTS)] = 1000
+    spacing: Literal["curve", "voltage"] = "curve"
     dwell: NotNegative = 0.05
     settle_percent: Positive | None = None
     settle_window: Positive = 1.0
     settle_timeout: Positive = 60.0
     prebias: float | None = None
     prebias_time: NotNegative = 0.0
-    noise_readings: Annotated[int, Field(ge=0)] = 30
+    noise_readings: Annotated[int, Field(ge=0, le=MOST_POINTS)] = 40
 
 
 class Visa(Table):

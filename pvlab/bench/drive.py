@@ -303,10 +303,13 @@ class Drive:
     def _convert(self, set_point: float, sample: Sample) -> OperatingPoint:
         flags: int = sum(ours for theirs, ours in _FLAGS.items() if sample.flags & theirs)
         voltage, current = self.frame.voltage * sample.voltage, self.frame.current * sample.current
-        idle = abs(current) < 1e-3 * self.limits.current and abs(voltage) < 0.999 * abs(set_point)
-        if self.capabilities.kind == "load" and idle:
-            # Set above Voc, a load is simply an open circuit, and that is a true point.
-            set_point, flags = abs(voltage), flags & ~Flag.UNREGULATED
+        if self.capabilities.kind == "load":
+            share = abs(current) / self.limits.current
+            if share < 1e-3 and abs(voltage) < 0.999 * abs(set_point):
+                # Set above Voc, a load is simply an open circuit, and that is a true point.
+                set_point, flags = abs(voltage), flags & ~Flag.UNREGULATED
+            elif flags & Flag.COMPLIANCE and share < 0.99:
+                flags = Flag.UNREGULATED  # It is fully on, and cannot get nearer to 0 V.
         return OperatingPoint(set_point, voltage, current, flags, sample.time - self.session.origin)
 
     def _check_limits(self, point: OperatingPoint) -> None:

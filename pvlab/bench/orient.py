@@ -122,7 +122,7 @@ def _dark_orientation(drive: Drive, response: Response, known: int | None) -> tu
             f"No current flows, even at {abs(end.voltage):.3g} V. Look for an open lead or a "
             "blown fuse in the ammeter; if the device is meant to be lit, check the lamp too."
         )
-    current_sign = -side * sign(end.current)
+    current_sign = -sign(end.current)
     if decided:
         return known or side, current_sign
     if others and ceiling == drive.limits.voltage:
@@ -140,6 +140,6 @@ def _excess(trail: list[OperatingPoint], other: list[OperatingPoint]) -> float:
 
 def _undecided(drive: Drive) -> WiringError:
     return WiringError(
-        f"Within {_either_way(drive):g} V, the device does not show which way round it is. Check "
+        f"Within {_either_way(drive):.3g} V, the device does not show which way round it is. Check "
         'that its plus goes to the source\'s plus, and then set wiring.orientation = "straight".'
     )

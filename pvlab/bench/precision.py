@@ -8,6 +8,7 @@ import numpy as np
 
 from pvlab.bench import events
 from pvlab.bench.analysis import correct_irradiance, fit_safely
+from pvlab.bench.drive import sign
 from pvlab.bench.plan import Half
 from pvlab.bench.scan import Scan
 from pvlab.errors import Notice
@@ -16,6 +17,7 @@ from pvlab.fitting.settings import FitSettings
 
 _CANDIDATES = 60  # on each half
 _WORTH_TAKING = 0.75  # of the best place's gain
+_WORTH_STAYING = 0.25
 _POINTS_A_REFIT = 0.01  # at each place, as a share of those taken: refits cost time too
 
 
@@ -46,8 +48,11 @@ def measure_until_known(
         if count >= most or (needed > 1.5 * most and count >= 2 * start):
             break
         if scan.drive.by_hand:
-            halves = [places[0][1]]
-            places = [place for place in places if place[1] is halves[0]]
+            # The operator is asked to swap only when this side has little left to tell.
+            own = [half for half in halves if sign(half.set_point[-1]) == scan.drive.side]
+            here = _best_places(result, name, own) if own else []
+            stay = here and here[0][0] > _WORTH_STAYING * places[0][0]
+            places = here if stay else [place for place in places if place[1] is places[0][1]]
         repeats = math.ceil(_POINTS_A_REFIT * count)
         order = sorted(places * repeats, key=lambda place: -scan.drive.side * place[2])
         for _, half, set_point in order[: most - count]:

@@ -49,21 +49,18 @@ class Scan:
     def conclude(self) -> list[Notice]:
         """Turn the output off, and say what is doubtful."""
         truth = self.session.truth()
-        notices = list(self._closure())
+        moved = list(self._closure())
         self.session.output_off()
         self.session.journal.update_sweep(truth=truth)
         last = self._conditions.read()
-        temperatures = [last.temperature_c, *(each.temperature_c for each in self.taken)]
-        irradiances = [last.irradiance, *(each.irradiance for each in self.taken)]
-        if self._request.correct_irradiance:
-            irradiances = []
-        else:
-            notices += checks.joint(self.survey, self.taken)
+        config, corrected = self.session.config, self._request.correct_irradiance
         return [
             *checks.flagged(self.taken),
             *checks.coverage(self.survey, self.taken),
-            *checks.drift(self.session.config.stabilise, temperatures, irradiances),
-            *notices,
+            *checks.temperature_drift(config, self.taken, last),
+            *checks.irradiance_drift(config.stabilise, self.taken, last, corrected=corrected),
+            *checks.joint(self.survey, self.taken, light_corrected=corrected),
+            *moved,
         ]
 
     def _begin(self, sweep: Sweep, count: int) -> None:
@@ -109,7 +106,7 @@ class Scan:
     def _store(self, half: Half, point: OperatingPoint) -> None:
         sigma_v, sigma_i = self.survey.noise(half).at(point)
         latest = self._conditions.latest
-        taken = Taken(point, half, sigma_v, sigma_i, latest.temperature_c, latest.irradiance)
+        taken = Taken(point, half, sigma_v, sigma_i, latest)
         self.session.journal.add_point(
             self.drive.as_read(point)._replace(
                 sigma_v=sigma_v,

@@ -11,6 +11,7 @@ from pvlab.bench.errors import BenchError, LiveOutputError, translated
 from pvlab.bench.file import BenchFile
 from pvlab.bench.interrupts import Interrupts
 from pvlab.errors import InputError, Notice
+from pvlab.records import jsonable
 from pvlab.store.folder import Store
 from pvlab_drivers import Clock, DriverError, OutputError, Rig, SystemClock
 
@@ -93,6 +94,8 @@ class Session:
             self.emit(events.Warned(notice))
 
     def find(self, kind: str, content: Mapping[str, Any]) -> None:
+        """Store a finding. It is told as it is stored, with None for what is unknown."""
+        content = jsonable(content)
         self.journal.add_record(kind, content)
         self.findings[kind] = content
         self.emit(events.Found(kind, content))

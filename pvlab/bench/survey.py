@@ -18,6 +18,7 @@ _PAST_OPEN_CIRCUIT = 0.15  # of Isc
 _PAST_SHORT_CIRCUIT = 0.05  # of Voc
 _DARK_START = 0.05  # of the highest voltage
 _RANGE_MARGIN = 1.05
+_SLOW_DEVICE_MARGIN = 2.0  # its scans will not retrace the survey
 _REFINEMENTS = 6
 Trail = list[OperatingPoint]
 
@@ -54,18 +55,19 @@ class Survey:
         self._low, self._high = low, high
         self._noise: dict[Half, Noise] = {}
         self._pending = False
+        self._by_voltage = drive.session.config.sweep.spacing == "voltage"
         self._forward: Trail = []
         self._build(self._on_one_range(self._first_trails))
 
     def legs(self, points: int, direction: str) -> Iterator[Leg]:
         """The plan of one scan. The noise of each leg is known by the time that it is given."""
         if self._pending:
-            counts = share(points, [self.halves[0].length, self._pending_length()])
+            counts = share(points, [self._extent(self.halves[0]), self._pending_extent()])
             yield self._leg(self.halves[0], counts[0], direction)
             self.finish()
             yield self._leg(self.halves[0], counts[1], direction)
             return
-        counts = share(points, [half.length for half in self.halves])
+        counts = share(points, [self._extent(half) for half in self.halves])
         order = list(zip(self.halves, counts, strict=True))
         if self.drive.side > 0 if self.drive.by_hand else direction == "reverse":
             order.reverse()
@@ -95,7 +97,13 @@ class Survey:
 
     def _leg(self, half: Half, count: int, direction: str) -> Leg:
         self.noise(half)
-        return Leg(half, half.spread(count)[:: -1 if direction == "reverse" else 1])
+        set_points = half.spread(count)
+        if self._by_voltage:
+            set_points = half.set_points_at(np.linspace(half.voltage[0], half.voltage[-1], count))
+        return Leg(half, set_points[:: -1 if direction == "reverse" else 1])
+
+    def _extent(self, half: Half) -> float:
+        return float(np.ptp(half.voltage)) if self._by_voltage else half.length
 
     def _first_trails(self) -> list[Trail]:
         """Each runs from its lowest set point to its highest."""
@@ -159,6 +167,8 @@ class Survey:
         points = [point for trail in (*trails, self._forward) for point in trail]
         voltage = _RANGE_MARGIN * max(abs(point.voltage) for point in points)
         current = _RANGE_MARGIN * max(self.light.i_sc, *(abs(point.current) for point in points))
+        if drive.session.config.sweep.prebias_time:
+            current *= _SLOW_DEVICE_MARGIN
         decades = drive.own_ammeter and not self.light.lit
         changed = drive.hold_ranges(voltage, None if decades else min(current, limit))
         return walk() if changed else trails
@@ -168,9 +178,11 @@ class Survey:
         assert self._low is not None
         return OperatingPoint(-math.inf, self._low, self.light.i_sc)
 
-    def _pending_length(self) -> float:
+    def _pending_extent(self) -> float:
         ends = (self._far_end(), self._forward[0])
         voltage, current = np.array([point[1:3] for point in ends]).T
+        if self._by_voltage:
+            return float(np.ptp(voltage))
         return float(self._scale([self._forward]).distances(voltage, current)[0])
 
     def _scale(self, trails: list[Trail]) -> Scale:

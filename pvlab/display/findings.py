@@ -1,6 +1,5 @@
 """What a measurement found besides its fits, and what `doctor` found, for the terminal."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -26,8 +25,8 @@ def budget_view(budget: Record) -> RenderableType:
     table.add_column("Mostly from", style="dim")
     for name, row in budget["quantities"].items():
         _, symbol, unit = QUANTITIES[name]
-        shares = [_percent(row[part] / row["value"]) for part in ("statistical", "systematic")]
-        causes = {**row["contributions"], "scatter": row["statistical"]}
+        shares = [_percent(row[part], row["value"]) for part in ("statistical", "systematic")]
+        causes = {**row["contributions"], "scatter": row["statistical"] or 0.0}
         largest = max(causes, key=causes.__getitem__)
         combined = quantity(row["value"], unit, row["combined"])
         table.add_row(symbol, *shares, combined, _CAUSES.get(largest, largest))
@@ -83,7 +82,7 @@ def _tracking(found: Record) -> str:
     if found["efficiency"] is not None:
         values.append(f"efficiency {quantity(found['efficiency'], '%')}")
     drift = found["drift_percent_per_min"]
-    moving = "" if math.isnan(drift) else f", drifting {drift:+.2g} % a minute"
+    moving = "" if drift is None else f", drifting {drift:+.2g} % a minute"
     lead = "Settled at" if found["settled"] else "Ended at"
     return f"{lead} {', '.join(values)} (mean of the last {lasted(found['window'])}{moving})."
 
@@ -91,5 +90,5 @@ def _tracking(found: Record) -> str:
 _TRACKED = (("voltage", "V"), ("current", "A"), ("power", "W"))
 
 
-def _percent(share: float) -> str:
-    return "unknown" if math.isnan(share) else f"{float(f'{100 * share:.2g}'):g} %"
+def _percent(sigma: float | None, value: float) -> str:
+    return "unknown" if sigma is None else f"{float(f'{100 * sigma / value:.2g}'):g} %"

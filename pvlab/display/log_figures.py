@@ -8,6 +8,7 @@ import numpy as np
 from pvlab.display.figures import COLOURS, new_figure, style
 from pvlab.model.curve import Array
 from pvlab.store.run import Run
+from pvlab.store.sweep import LEFT_OUT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +24,8 @@ def conditions_figure(run: Run) -> "Figure":
     rows = [row for row in rows if np.isfinite(log.get(row[1], np.nan)).any()] or rows[:1]
     blank = np.full(len(log["time"]), np.nan)
     figure, seconds = _stack(log["time"], [(label, log.get(n, blank), None) for label, n in rows])
+    for name in (name for name in log if name.startswith("thermometer ")):
+        figure.axes[0].plot(log["time"] / seconds, log[name], color="0.6", linewidth=0.6, zorder=1)
     evidence = next(run.records("stabilisation"), {})
     for axes, (_, name) in zip(figure.axes, rows, strict=True):
         if evidence.get("outcome") == "stable" and name in evidence:
@@ -36,8 +39,9 @@ def conditions_figure(run: Run) -> "Figure":
 
 def tracking_figure(run: Run) -> "Figure":
     log, signs = run.tracking(_MOST_POINTS), next(run.records("signs"), {})
-    voltage = signs.get("voltage_sign", 1) * log["voltage"]
-    current = signs.get("current_sign", 1) * log["current"]
+    left_out = log.get("flags", 0) & LEFT_OUT != 0
+    voltage = np.where(left_out, np.nan, signs.get("voltage_sign", 1) * log["voltage"])
+    current = np.where(left_out, np.nan, signs.get("current_sign", 1) * log["current"])
     rows = [("Power", voltage * current, "W"), ("Voltage", voltage, "V"), ("Current", current, "A")]
     figure, _ = _stack(log["time"] - log["time"][:1], rows)
     figure.suptitle(f"Run {run.info.id}")
