@@ -89,7 +89,7 @@ def fit_figure(results: Sequence[FitResult]) -> "Figure":
         bottom.axhspan(-2, 2, color="0.85", label="±2σ noise", zorder=0)
         style(bottom, "Voltage (V)", "Residual / noise")
     if bottom.get_legend_handles_labels()[0]:
-        bottom.legend(loc="upper left", frameon=False, fontsize="small")
+        bottom.legend(loc="best", edgecolor="none", fontsize="small")
     if alone:
         _describe(top, shown[0])
     else:
@@ -166,4 +166,5 @@ def _describe(axes: "Axes", result: FitResult) -> None:
         for value, sigma in [known[name]]
         if not np.isnan(value)
     ]
-    axes.text(0.02, 0.03, "\n".join(lines), transform=axes.transAxes, fontsize="small")
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9}
+    axes.text(0.02, 0.03, "\n".join(lines), transform=axes.transAxes, fontsize="small", bbox=box)

@@ -183,7 +183,8 @@ def _as_generator(curve: Curve) -> Curve:
     low, high = voltage.argmin(), voltage.argmax()
     if current[low] > max(current[high], 0.0) and voltage[high] > -voltage[low]:
         return curve
-    found = orient(voltage, current)
+    inner = voltage.argsort()[2:-2] if len(voltage) > 20 else slice(None)  # an end may be a glitch
+    found = orient(voltage[inner], current[inner])
     if found.voltage_sign == found.current_sign == 1:
         return curve
     return replace(

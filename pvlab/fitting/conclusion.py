@@ -17,7 +17,7 @@ from pvlab.fitting.methods import Answer, answer
 from pvlab.fitting.optimum import Optimum
 from pvlab.fitting.request import Request
 from pvlab.fitting.result import Criteria, Estimates, FitResult, NoiseLevels
-from pvlab.fitting.summary import Summary, summarise
+from pvlab.fitting.summary import P_MP, V_OC, Summary, summarise
 from pvlab.model import measured
 from pvlab.model.curve import Array, Curve, Mask
 from pvlab.model.key_points import KEY_POINTS
@@ -47,8 +47,10 @@ def conclude(
 ) -> list[FitResult]:
     found = answer(request, optimum, state, inverse)
     marked = set(((screened.outliers | screened.clipped).nonzero()[0]).tolist())
-    judge = _Judge(request, request.layout.names, screened, marked, optimum.batch, found)
-    return list(map(judge.result, range(len(curves)), curves, summarise(curves, optimum, found)))
+    judge = _Judge(request, request.layout.names, screened, marked, optimum.batch, state, found)
+    return list(
+        map(judge.result, range(len(curves)), curves, summarise(curves, optimum, state, found))
+    )
 
 
 @cache
@@ -63,6 +65,7 @@ class _Judge(NamedTuple):
     screened: Screened
     marked: set[int]
     batch: Batch
+    best: Evaluation
     found: Answer
 
     def result(self, row: int, curve: Curve, summary: Summary) -> FitResult:
@@ -75,29 +78,38 @@ class _Judge(NamedTuple):
         uneven = summary.structure > quality.SOME_STRUCTURE
         warnings = [*curve.warnings]
         aside = self._mark(row, curve, warnings) if row in self.marked else ()
-        if (doubts or uneven or row in self.found.failures) and (
-            why := self._failure(row, summary)
-        ):
+        # Both cheap signs of misfit must agree before the shape itself is looked at.
+        misfit = uneven and (summary.estimated or summary.least_chi2 > 1.5 * summary.freedom)
+        shape = self._shape(row) if misfit and criteria[1] > shapes.LEAST_MISFIT else []
+        why = self.found.failures.get(row)
+        if (why or doubts or uneven) and self._shows_no_diode(row, summary, bent=bool(shape)):
+            why = _NO_DIODE
+        if why:
             result = failed(curve, request, FitError(why))
-            warnings += measured.Measured({}, result.extrapolated).notices()
-            result.warnings = (*warnings, *(self._shape(row) if result.measured["i_sc"] else ()))
+            if result.measured["i_sc"] and (shape := self._shape(row)) and why is _NO_DIODE:
+                result.failure = FitError(shape[0].message)
+            result.warnings = (*warnings, *shape)
             return result
 
-        unexplained = summary.estimated or chi2 > 1.5 * summary.freedom
-        if uneven and unexplained and criteria[1] > shapes.LEAST_MISFIT and summary.lit:
-            warnings += self._shape(row)
+        warnings += shape if summary.lit else ()
+        if misfit and not shape:
+            warnings += diagnostics.about_power(summary.key_points[0, P_MP], summary.seen[P_MP])
         if summary.structure > quality.CLEAR_STRUCTURE:
-            warnings.append(diagnostics.STRUCTURE)
+            deep = self.batch.voltage[row, 0] < -2 * self.batch.voltage[row, -1]
+            warnings.append(diagnostics.about_structure(deep and not request.layout.breakdown))
         reduced = None
         if not summary.estimated:
             reduced = chi2 / summary.freedom
-            warnings += diagnostics.about_chi2(reduced, summary.freedom)
+            warnings += diagnostics.about_chi2(
+                summary.least_chi2, summary.freedom, measured=curve.noise_source == "measured"
+            )
         warnings += doubts
+        v_oc = summary.key_points.item(0, V_OC)
         if request.layout.diodes == 1 and summary.free[FIRST_SIZE + 1]:
             ideality = values[FIRST_SIZE + 1], sigmas[FIRST_SIZE + 1]
-            warnings += diagnostics.about_cells(curve.cells, *ideality)
+            warnings += diagnostics.about_cells(curve.cells, *ideality, v_oc)
         elif summary.lit:
-            warnings += diagnostics.about_voltage(curve.cells, summary.key_points[0, 1])
+            warnings += diagnostics.about_voltage(curve.cells, v_oc)
         seen = measured.label(curve, summary.seen, summary.beyond)
         warnings += seen.notices()
         if curve.temperature_c is None:
@@ -125,18 +137,18 @@ class _Judge(NamedTuple):
             warnings=tuple(warnings),
         )
 
-    def _failure(self, row: int, summary: Summary) -> str | None:
+    def _shows_no_diode(self, row: int, summary: Summary, *, bent: bool) -> bool:
         kept = self.batch.weight[row] > 0
-        voltage, current, factor = self.batch.voltage, self.batch.current, self.found.state.factor
-        chi2 = summary.misfits[-1]
-        if quality.is_straight(
-            voltage[row, kept], current[row, kept], factor[row, kept], chi2, summary.freedom
-        ):
-            return _NO_DIODE
-        if row in self.found.failures:
-            return self.found.failures[row]
+        line = (
+            self.batch.voltage[row, kept],
+            self.batch.current[row, kept],
+            self.best.factor[row, kept],
+        )
         sizes = summary.parameters[0, FIRST_SIZE:-1:2]
-        return None if (abs(sizes) > 0).any() else _NO_DIODE
+        vanished = not (abs(sizes) > 0).any() and row not in self.found.failures
+        return vanished or (
+            not bent and quality.is_straight(*line, summary.least_chi2, summary.freedom)
+        )
 
     def _mark(self, row: int, curve: Curve, warnings: list[Notice]) -> tuple[int, ...]:
         """Warn of outliers and clipped points, and give those that were left out."""

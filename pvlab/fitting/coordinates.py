@@ -15,12 +15,12 @@ import numpy as np
 from pvlab.fitting.batch import Batch, Rows
 from pvlab.model.circuit import BREAKDOWN_CURRENT, Breakdown, Circuit, Diode, Junction
 from pvlab.model.curve import Array, Mask
-from pvlab.model.elementwise import Value, column, columns, either, greater, table
+from pvlab.model.elementwise import Value, column, columns, either, greater, some, table
 
 PHOTOCURRENT, SERIES, SHUNT, FIRST_SIZE = range(4)
 LEAST_SIZE = 1e-20
 _MOST_PHOTOCURRENT = 1e3
-_RATES = (0.3, 550.0)  # e-folds over the curve's whole voltage
+_RATES = (0.3, 320.0)  # e-folds up to Voc; any more, and the variance of I0 underflows
 _BREAKDOWN_RATES = (3.0, 1e5)
 _TWO_DIODE_IDEALITIES = (0.5, 10.0)
 
@@ -170,11 +170,15 @@ class Frame(NamedTuple):
         limit = stride + share * theta
         return np.maximum(self.lower - theta, -limit), np.minimum(self.upper - theta, limit)
 
-    def vanished(self, theta: Array) -> Mask:
+    def vanished(self, theta: Array, design: Array) -> Mask:
         """The rates of the exponentials that have shrunk to nothing, and so have no rate."""
         gone = np.zeros(theta.shape, dtype=bool)
         sizes, lower = theta[:, FIRST_SIZE::2], self.lower[:, FIRST_SIZE::2]
-        gone[:, FIRST_SIZE + 1 :: 2] = (sizes <= lower) & (lower < self.upper[:, FIRST_SIZE::2])
+        if some(least := sizes <= lower):
+            # Small at its anchor, a steep term may still carry current further on.
+            by_rate = design[:, FIRST_SIZE + 1 : -1 : 2]
+            idle = np.vecdot(by_rate, by_rate) < 1e-12
+            gone[:, FIRST_SIZE + 1 :: 2] = least & idle & (lower < self.upper[:, FIRST_SIZE::2])
         return gone
 
 

@@ -67,7 +67,7 @@ def normal_equations(method: str, evaluation: Evaluation, batch: Batch) -> Array
     gradient = design[:, :, :-1] @ by_left[:, :, None] + design[:, :, 1:] @ by_right[:, :, None]
     system[:, :, -1] = system[:, -1, :] = 0.5 * gradient[:, :, 0]
     system[:, -1, -1] = area_between(width, design[:, -1])
-    return system
+    return np.asarray(system)
 
 
 def area_between(width: Array, difference: Array) -> Array:

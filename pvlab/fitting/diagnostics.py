@@ -9,14 +9,17 @@ from pvlab.model.parameters import QUANTITIES
 
 _USUAL_IDEALITY = 1.3
 _PLAUSIBLE_IDEALITY = (0.8, 3.0)
+_MOST_VOLTS = 1.3  # Voc of one junction
+_POWER_MISSED = 0.01
+_REPEATS = 30
 _MOST_LISTED = 8
 # For each parameter: the relative uncertainty past which it is not determined, and the remedy.
 _REMEDIES = {
     "photocurrent": (0.5, "Use more light, or treat the curve as dark."),
     "resistance_series": (0.5, "Sweep further past Voc to see Rs."),
     "conductance_shunt": (0.5, "Sweep further into reverse bias to see the shunt."),
-    "saturation_current": (1.0, "Take more points between the knee and Voc, or fix the ideality."),
-    "ideality": (0.2, "Take more points between the knee and Voc, or fix it."),
+    "saturation_current": (1.0, "Take more points past the knee, or fix the ideality."),
+    "ideality": (0.2, "Take more points past the knee, or fix it."),
     "saturation_current_2": (1.0, "The one-diode model may be enough: try --model auto."),
     "ideality_2": (0.25, "Use --model two-diode, which holds it at 2."),
     "breakdown_voltage": (0.2, "Sweep further into reverse bias, within the device's limits."),
@@ -51,11 +54,6 @@ TEMPERATURE_ASSUMED = Notice(
     "No temperature is known, so 25 °C is assumed, and the ideality depends on it. "
     "Give --temperature.",
 )
-STRUCTURE = Notice(
-    "residual-structure",
-    "The residuals have structure: the model misses something, so the uncertainties are too small. "
-    "Look at --plot, try --model auto, and check that light and temperature were steady.",
-)
 REORIENTED = Notice(
     "sign-changed",
     "The curve was not in the generator convention, so its signs were changed for the fit. "
@@ -89,34 +87,53 @@ def _subject(name: str) -> str:
     return f"{QUANTITIES[name].symbol} ({name})"
 
 
-def about_cells(cells: int, value: float, sigma: float) -> Iterator[Notice]:
-    """From the fitted ideality."""
+def about_cells(cells: int, ideality: float, sigma: float, v_oc: float) -> Iterator[Notice]:
+    """Of a fitted ideality. `v_oc` is NaN in the dark."""
     low, high = _PLAUSIBLE_IDEALITY
-    if value - 2 * sigma > high or (value + 2 * sigma < low and cells > 1):
-        likely = max(round(cells * value / _USUAL_IDEALITY), 1)
-        yield Notice(
-            "check-cells",
-            f"An ideality of {value:.3g} a cell is unusual for {cells} in series; about {likely} "
-            f"would give {_USUAL_IDEALITY}. Check --cells and --temperature.",
-        )
-    elif value + 2 * sigma < low:
-        yield Notice(
-            "check-cells",
-            f"An ideality of {value:.3g} is too low for a diode. "
-            "Check --temperature and the unit of the voltage.",
-        )
+    too_many_volts = v_oc > _MOST_VOLTS * cells
+    too_low = ideality + 2 * sigma < low
+    if not (too_low or ideality - 2 * sigma > (2.0 if too_many_volts else high)):
+        return
+    likely = max(round(cells * ideality / _USUAL_IDEALITY), 1)
+    if too_low and cells == 1:
+        advice = "Check --temperature and the unit of the voltage."
+    elif too_low or not v_oc <= _MOST_VOLTS * cells:
+        advice = f"About {likely} in series would give {_USUAL_IDEALITY}: check --cells."
+    else:
+        advice = "Check --cells; if that is right, one diode does not describe this device."
+    count = "1 cell" if cells == 1 else f"each of {cells} cells"
+    yield Notice("check-cells", f"An ideality of {ideality:.3g} for {count} is unusual. {advice}")
 
 
 def about_voltage(cells: int, v_oc: float) -> Iterator[Notice]:
     """For models whose ideality cannot show a wrong count of cells."""
-    if v_oc > 1.5 * cells or (cells > 1 and v_oc < 0.15 * cells):
+    if v_oc > _MOST_VOLTS * cells or (cells > 1 and v_oc < 0.15 * cells):
         message = f"Voc is {v_oc / cells:.3g} V a cell for {cells} in series. Check --cells."
         yield Notice("check-cells", message)
 
 
-def about_chi2(reduced: float, freedom: int) -> Iterator[Notice]:
+def about_structure(may_break_down: bool) -> Notice:
+    option = "--breakdown" if may_break_down else "--model auto"
+    return Notice(
+        "residual-structure",
+        "The residuals have structure: the model misses something, so the uncertainties are too "
+        f"small. Look at --plot, try {option}, and check that light and temperature were steady.",
+    )
+
+
+def about_power(fitted: float, measured: float) -> Iterator[Notice]:
+    if abs(fitted - measured) > _POWER_MISSED * measured:
+        yield Notice(
+            "poor-fit",
+            f"The model misses the measured maximum power by {100 * fitted / measured - 100:+.1f} "
+            "%. Use the measured key points, or try --model auto.",
+        )
+
+
+def about_chi2(chi2: float, freedom: int, *, measured: bool) -> Iterator[Notice]:
     """Against χ² at four sigmas (Wilson and Hilferty), and only where it matters."""
-    spread = 2 / (9 * freedom)
+    # Noise from a few dozen repeated readings is itself uncertain.
+    reduced, spread = chi2 / freedom, 2 / 9 * (1 / freedom + measured / _REPEATS)
     if reduced > max((1 - spread + 4 * math.sqrt(spread)) ** 3, 1.5):
         yield Notice(
             "excess-scatter",

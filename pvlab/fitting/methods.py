@@ -18,7 +18,7 @@ from pvlab.model.curve import Array
 class Answer(NamedTuple):
     theta: Array
     covariance: Array
-    state: Evaluation  # always ODR-weighted, so that every method is judged alike
+    state: Evaluation  # at `theta`, with the weights of the noise whatever the method
     failures: dict[int, str]
 
 
@@ -35,12 +35,14 @@ def answer(request: Request, optimum: Optimum, state: Evaluation, inverse: Array
         "The fit did not converge. Look at the curve with `pvlab inspect`; "
         "a simpler --model, or --fix for a parameter that you know, may help."
     )
-    return Answer(theta, covariance, state, dict.fromkeys((~converged).nonzero()[0], message))
+    return Answer(
+        theta, covariance, state, dict.fromkeys((~converged).nonzero()[0].tolist(), message)
+    )
 
 
 def _covariance(method: str, frame: Frame, theta: Array, batch: Batch, state: Evaluation) -> Array:
-    if method == "area":
-        return bootstrap(frame, theta, batch, lambda *copies: solve("area", *copies).theta)
+    if method in ("area", "relative"):  # not least squares; and weights that share the noise
+        return bootstrap(frame, theta, batch, lambda *copies: solve(method, *copies).theta)
     own = evaluate(method, frame, theta, batch, state.foot.junction.current)
     inverse = inverse_curvature(frame, theta, own.design)
     if method == "odr":
@@ -52,7 +54,7 @@ def _by_datta(optimum: Optimum, first_ideality: float) -> Answer:
     frame, batch = optimum.frame, optimum.batch
     theta, deviation = datta.iterate(frame, batch, first_ideality)
     failures = {}
-    for row in np.flatnonzero(~(deviation < datta.STOP_AT)):
+    for row in np.flatnonzero(~(deviation < datta.STOP_AT)).tolist():
         how = "it needs a light curve from Isc to Voc, and the right --cells"
         if np.isfinite(deviation[row]):
             how = (

@@ -22,6 +22,8 @@ _UPDATES = 8
 # axis is credited with some scatter that was not seen, up to a multiple of the other's variance.
 _BENEFIT_OF_DOUBT = 1.0  # degrees of freedom
 _DOUBT_UP_TO = np.array((1.0, 25.0, 0.0))
+# No voltmeter is noisier than this. Misfit taken for voltage noise would hide the diode itself.
+_MOST = np.array((np.inf, 0.01**2, np.inf))
 _OTHER_AXIS = [VOLTAGE, CURRENT, CURRENT]
 _LEAST_SHARE = 1e-8  # of the other axis's variance: no axis is taken as exact
 
@@ -88,5 +90,5 @@ def estimate(noise: Noise, batch: Batch, state: Evaluation, leverage: Array) -> 
         likeliest = variances * seen / expected
         other = likeliest[:, _OTHER_AXIS] * narrow
         cautious = np.fmin(likeliest + _BENEFIT_OF_DOUBT / expected, other * _DOUBT_UP_TO)
-        variances = unknown * np.fmax(np.fmax(likeliest, cautious), LEAST_VARIANCE)
+        variances = unknown * np.fmin(np.fmax(np.fmax(likeliest, cautious), LEAST_VARIANCE), _MOST)
     return Noise(np.maximum(variances, _LEAST_SHARE * other * unknown), unknown)

@@ -54,8 +54,5 @@ def is_straight(voltage: Array, current: Array, factor: Array, chi2: float, free
         return False
     design = np.array((factor, factor * voltage)).T
     left = factor * current - design @ np.linalg.lstsq(design, factor * current)[0]
-    off = current - np.polyval(np.polyfit(voltage, current, 1), voltage)
-    if _likeness(off[None], len(off))[0] > CLEAR_STRUCTURE and off.std() > 0.02:
-        return False  # bent, though not as a diode is
     rounding = _EXACT**2 * (factor @ factor)
     return bool(left @ left - chi2 < _BENDS * (1 + 10 / freedom) * chi2 / freedom + rounding)

@@ -8,7 +8,7 @@ from pvlab.fitting.batch import Batch
 from pvlab.model.curve import Array, Mask
 from pvlab.model.elementwise import Value, column, some
 
-_LEVEL = 2e-3  # of the curve's whole current: the most that a clipped reading wanders
+_LEVEL = 5e-3  # of the curve's whole current: the most that a clipped reading wanders
 _EXACT = 2e-4  # the same, where the plateau of a sound light curve could be mistaken for it
 _FEWEST_CLIPPED = 3
 _LEAST_DENT = 0.01  # of Isc
@@ -32,7 +32,7 @@ def plateaus(batch: Batch) -> Mask:
         leaves = (first - current > _EXACT * span).argmax(axis=1)[:, None]
         beyond = np.take_along_axis(current, np.minimum(leaves + 1, kept.shape[1] - 1), axis=1)
         at_start &= (first - column(beyond) > 25 * _EXACT * span) & (column(beyond) > 0.7 * first)
-    for rows, sign, tolerance, contrast in ((at_end, -1, _LEVEL, 5), (at_start, 1, _EXACT, 100)):
+    for rows, sign, tolerance, contrast in ((at_end, -1, _LEVEL, 4), (at_start, 1, _EXACT, 100)):
         for row in np.flatnonzero(rows) if some(rows) else ():
             own = np.flatnonzero(kept[row])[::sign]
             points = sign * batch.voltage[row, own], sign * current[row, own]
@@ -65,10 +65,12 @@ def deformity(voltage: Array, current: Array) -> Literal["steps", "s-shape"] | N
     dent = np.interp(voltage, *_upper_hull(voltage, current)) - current
     slope = -np.diff(current) / np.diff(voltage)
     # Noise dents the curve too, and more where it is steep: judge each part by its own roughness.
+    # So does a lamp's ripple, which unlike a step also makes the current rise.
     bends = np.pad(abs(current[1:-1] - _between(voltage, current)), 5, mode="reflect")
     rough = np.quantile(np.lib.stride_tricks.sliding_window_view(bends, 9), 0.3, axis=1)
     wide = np.minimum(dent, np.maximum(np.roll(dent, 1), np.roll(dent, -1)) / 0.5)
-    clear = (wide > _LEAST_DENT) & (wide > 12 * rough)
+    ripple = (current - np.minimum.accumulate(current))[current > 0.5].max(initial=0.0)
+    clear = (wide > _LEAST_DENT + 3 * ripple) & (wide > 12 * rough)
     if not clear.any():
         return None
     deepest = int(np.where(clear, dent, 0.0).argmax())

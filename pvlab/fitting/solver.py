@@ -15,8 +15,10 @@ _MAX_ITERATIONS = 400
 _LEAST_DAMPING = 1e-13
 _FIRST_DAMPING = 1e-7
 _TRUSTED = 0.6  # of the promised fall in cost
-# Finished when a step would gain this share of one point's cost: a few thousandths of a sigma.
+# The last step is the one that gains less than this share of one point's cost, which is the square
+# of its length in sigmas. One diode converges so fast that a longer one leaves as little behind.
 _TOLERANCE = 1e-5
+_TOLERANCE_ONE_DIODE = 3e-3
 _ROUNDING = 3e-15
 # Slope weights that have not settled by now are chasing a model that does not fit: hold them.
 _REWEIGHTINGS = 40
@@ -44,7 +46,10 @@ def solve(
     rows = np.arange(len(theta))
     finished: list[tuple[Rows, Solution]] = []
     here, _ = _visit(method, frame, theta, batch, batch.current if guess is None else guess)
-    tolerance = _TOLERANCE / column(np.sign(batch.weight).sum(axis=1))
+    quick = method == "odr-weighted" and frame.anchors.shape[1] == 1
+    tolerance = (_TOLERANCE_ONE_DIODE if quick else _TOLERANCE) / column(
+        np.sign(batch.weight).sum(axis=1)
+    )
     rounding = column(_rounding(method, here.factor, batch))
     damping, settled = _LEAST_DAMPING + 0 * tolerance, tolerance > 0
     for iteration in range(_MAX_ITERATIONS + 1):
@@ -152,7 +157,7 @@ def bounded_step(system: Array, damping: Value, least: Array, most: Array) -> tu
     return step, np.vecdot(step, gradient + gradient - np.vecdot(hessian, step[:, None]))
 
 
-def _solved(matrix: Array, vector: Array) -> Array:
+def _solved(matrix: Array, vector: Array) -> Value:
     try:
         return np.linalg.solve(matrix, vector[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:  # one singular curve must not fail its neighbours

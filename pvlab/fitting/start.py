@@ -86,9 +86,9 @@ def searched(frame: Frame, batch: Batch, keep: int) -> Array:
         theta, costs = _regress(frame.take(rows), theta, batch.take(rows))
         grid[part], cost[part] = theta.reshape(grid[part].shape), costs.reshape(-1, candidates)
     # The best Rs for each set of rates, so that those kept differ where it matters.
-    cost = np.nan_to_num(cost, nan=np.inf).reshape(count, -1, len(_SERIES_SHARES))
-    best = cost.min(axis=2).argsort(axis=1, kind="stable")[:, :keep]
-    chosen = best * len(_SERIES_SHARES) + np.take_along_axis(cost.argmin(axis=2), best, axis=1)
+    by_rates = np.nan_to_num(cost, nan=np.inf).reshape(count, -1, len(_SERIES_SHARES))
+    best = by_rates.min(axis=2).argsort(axis=1, kind="stable")[:, :keep]
+    chosen = best * len(_SERIES_SHARES) + np.take_along_axis(by_rates.argmin(axis=2), best, axis=1)
     return np.take_along_axis(grid, chosen[:, :, None], axis=1)
 
 
@@ -123,7 +123,7 @@ def _least_resistance(batch: Batch) -> Array:
     rows = np.arange(len(voltage))[:, None]
     before = voltage.shape[1] - 1 - (current > level)[:, ::-1].argmax(axis=1)[:, None]
     chord = (voltage[:, -1:] - voltage[rows, before]) / (current[rows, before] - current[:, -1:])
-    return np.nan_to_num(chord, nan=0.0, posinf=0.0)
+    return np.where(np.isfinite(chord), chord, 0.0)
 
 
 def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pvlab.fitting import quality
 from pvlab.fitting.coordinates import PHOTOCURRENT, SHUNT, Frame
+from pvlab.fitting.criteria import Evaluation
 from pvlab.fitting.methods import Answer
 from pvlab.fitting.noise import CURRENT, RELATIVE
 from pvlab.fitting.optimum import Optimum
@@ -14,12 +15,12 @@ from pvlab.fitting.uncertainty import key_points_with_sigmas
 from pvlab.model import measured
 from pvlab.model.curve import Array, Curve, Mask
 from pvlab.model.elementwise import Value, column, columns, either, some, table
-from pvlab.model.key_points import incident_power
+from pvlab.model.key_points import KEY_POINTS, incident_power
 
 # Standard deviations of photocurrent that tell light from a meter's offset, and that are enough
 # for a curve that is known to be lit.
 _LIT, _KNOWN_LIT = 5.0, 2.0
-_P_MP = 4
+V_OC, P_MP = KEY_POINTS.index("v_oc"), KEY_POINTS.index("p_mp")
 
 
 class Summary(NamedTuple):
@@ -35,16 +36,20 @@ class Summary(NamedTuple):
     beyond: list[bool]
     misfits: list[float]
     structure: float
+    least_chi2: float
     freedom: int
     noise: list[float]
     estimated: bool
 
 
-def summarise(curves: Sequence[Curve], optimum: Optimum, found: Answer) -> list[Summary]:
+def summarise(
+    curves: Sequence[Curve], optimum: Optimum, best: Evaluation, found: Answer
+) -> list[Summary]:
+    """Whether the model suits the curve is judged at the `best` that it can do, by any method."""
     frame, batch, theta, state = optimum.frame, optimum.batch, found.theta, found.state
     free, kept = frame.free, batch.weight > 0
     count = kept.sum(axis=1)
-    gone = frame.vanished(theta)
+    gone = frame.vanished(theta, state.design)
     parameters, covariance = _parameters(frame, found, free, gone)
     margin = [_KNOWN_LIT if curve.kind == "light" else _LIT for curve in curves]
     lit = parameters[:, 0, PHOTOCURRENT] > parameters[:, 1, PHOTOCURRENT] * margin
@@ -56,7 +61,7 @@ def summarise(curves: Sequence[Curve], optimum: Optimum, found: Answer) -> list[
         for part in key_points_with_sigmas(frame, theta, state.circuit, found.covariance)
     )
     incident = [[incident_power(curve.irradiance, measured.lit_area(curve))] for curve in curves]
-    points[:, :, -1] = points[:, :, _P_MP] / incident
+    points[:, :, -1] = points[:, :, P_MP] / incident
     seen, beyond = measured.measure(
         batch.voltage * batch.volts, batch.current * batch.amperes, kept
     )
@@ -67,7 +72,8 @@ def summarise(curves: Sequence[Curve], optimum: Optimum, found: Answer) -> list[
         seen * light,
         beyond & lit[:, None],
         quality.misfits(batch, state, column(theta[:, PHOTOCURRENT]), column(count)),
-        quality.structure(batch, state, count),
+        quality.structure(batch, best, count),
+        np.vecdot(best.design[:, -1], best.design[:, -1]),
         count - free.sum(axis=1),
         _noise_levels(optimum, kept, column(count)),
         optimum.noise.unknown[:, 0] | optimum.noise.unknown[:, 1],

@@ -21,7 +21,7 @@ _NUDGE = 1e-4  # of a diode's voltage a, for the one derivative taken by differe
 def inverse_curvature(frame: Frame, theta: Array, design: Array) -> Array:
     """(JᵀJ)⁻¹, zero for what is held. A coordinate at its bound still counts as free: the truth
     may lie inside, and the other intervals must allow for that."""
-    free = frame.free & ~frame.vanished(theta)
+    free = frame.free & ~frame.vanished(theta, design)
     hessian = (design[:, :-1] @ design.mT)[:, :, :-1]
     scale = free / np.sqrt(hessian.diagonal(axis1=1, axis2=2) + 1e-290)
     both = scale[:, None] * scale[:, :, None]

@@ -180,7 +180,7 @@ def _quartic(x: Array, y: Array, inside: Mask) -> Array:
         for row in np.flatnonzero(few):
             levels = len(np.unique(np.round(x[row, inside[row]], 2)))
             normal[row, _ORDERS[levels:], _ORDERS[levels:]] = 1e30
-    return np.linalg.solve(normal, moments[:, :, -1:])[:, :, 0]
+    return np.asarray(np.linalg.solve(normal, moments[:, :, -1:])[:, :, 0], dtype=np.float64)
 
 
 def _summit(coefficients: Array) -> tuple[Value, Value]:
