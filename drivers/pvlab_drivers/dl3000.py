@@ -42,7 +42,7 @@ class Dl3000(SourceInstrument):
     def ranges(self, role: Role) -> Sequence[Range]:
         if role == "voltmeter":
             return of_range((150, 0.05, 0.02))
-        return of_range((self.capabilities.max_current, 0.05, 0.05))
+        return of_range((self._envelope[0][1], 0.05, 0.05))
 
     def _setup(self, max_voltage: float) -> Sequence[str]:
         return (

@@ -53,7 +53,7 @@ class Keithley2400(Smu):
 
     def ranges(self, role: Role) -> Sequence[Range]:
         # The 2420 and the 2440 have other ranges and other figures.
-        return super().ranges(role) if self.capabilities.max_current < 2 else ()
+        return super().ranges(role) if self._envelope[0][1] < 2 else ()
 
     def _setup(self, max_voltage: float) -> Sequence[str]:
         options = self.options("source", KeithleyOptions)

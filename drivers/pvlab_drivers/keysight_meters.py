@@ -1,6 +1,7 @@
 """HP, Agilent and Keysight multimeters and scanners."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from pvlab_drivers import replies
@@ -133,7 +134,8 @@ class Hp34970A(Scanner):
 
     def _read(self, wanted: Input) -> list[float]:
         # It scans in ascending order, however the channels are listed.
-        values = dict(zip(sorted(wanted.channels), super()._read(wanted), strict=True))
+        ascending = replace(wanted, channels=tuple(sorted(wanted.channels)))
+        values = dict(zip(ascending.channels, super()._read(ascending), strict=True))
         return [values[channel] for channel in wanted.channels]
 
 

@@ -1,5 +1,6 @@
 """What all multimeters and scanners share: inputs that are selected, then read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
@@ -75,6 +76,12 @@ class Multimeter(ScpiInstrument):
             raise OptionError(
                 f"{role}.range is beyond this meter's highest, {top:g} {UNITS[wanted.function]}."
             )
+
+    @property
+    def safe_current(self) -> float:
+        """As the ammeter. More than this through its own shunt blows a fuse, or worse."""
+        shunted = self.options("ammeter", AmmeterOptions).shunt is not None
+        return math.inf if shunted else self.RANGES["CURR:DC"][-1].size
 
     def fill(self, role: Role) -> object:
         if role == "thermometer":

@@ -9,6 +9,7 @@ from pvlab_drivers.fixed import Fixed, FixedOptions
 from pvlab_drivers.keysight_meters import Hp34401A
 from pvlab_drivers.link import Link
 from pvlab_drivers.meters import ElectricalMeter
+from pvlab_drivers.multimeter import Multimeter
 from pvlab_drivers.prologix import PrologixLink, open_adapter
 from pvlab_drivers.registry import Assignment, Tables, by_instrument, link_options, plan
 from pvlab_drivers.roles import (
@@ -24,7 +25,7 @@ from pvlab_drivers.roles import (
     Switch,
     SystemClock,
 )
-from pvlab_drivers.source import OwnMeter
+from pvlab_drivers.source import OwnMeter, SourceInstrument
 
 _PROTOCOLS: dict[Role, Any] = {
     "source": Source,
@@ -55,6 +56,9 @@ class Rig:
         for group in by_instrument(self._plan):
             driver = self._build(group, visa_library, adapters)
             self._drivers.update({one.role: driver for one in group})
+        source, ammeter = self._drivers.get("source"), self._drivers.get("ammeter")
+        if isinstance(source, SourceInstrument) and isinstance(ammeter, Multimeter):
+            source.current_ceiling = ammeter.safe_current
 
     def __enter__(self) -> Self:
         try:

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 _MOST_STALE_REPLIES = 50
 _LONGEST_ERROR_QUEUE = 32
+_TIME_PER_CHARACTER = 0.002
 _QUERY_ERRORS = range(-499, -399)
 _LOOKS_LIKE_IDENTITY = re.compile(r"[A-Za-z][ -~]*,[ -~]*,[ -~]*")
 
@@ -40,7 +41,13 @@ class ScpiInstrument(Driver):
 
     def send(self, *commands: str) -> None:
         """Send commands that are safe to repeat, and raise any error that they cause."""
-        self.retry(lambda: self._exchange(commands, None, str, 0.0))
+
+        def send_all() -> None:
+            # A serial line may have no handshake, so there each command is seen through in turn.
+            for batch in [(one,) for one in commands] if self.link.is_serial else [commands]:
+                self._exchange(batch, None, str, _TIME_PER_CHARACTER * sum(map(len, batch)))
+
+        self.retry(send_all)
 
     def ask(
         self, query: str, parse: Callable[[str], T], *, after: tuple[str, ...] = (), busy: float = 0
@@ -53,14 +60,13 @@ class ScpiInstrument(Driver):
     ) -> T:
         # Stays false if anything, Ctrl-C included, cuts the exchange short.
         self._in_step = False
-        reply = ""
-        if query is None:
-            self.link.write(*commands, self.error_query)
-        else:
-            self.link.write(*commands, query)
-            reply = self.link.read(self.link.timeout + busy)
-            self.link.write(self.error_query)
-        if errors := self._read_errors():
+        self.link.write(*commands, query or self.error_query)
+        # Changing the timeout reprograms a serial port, so it is left alone where it is ample.
+        timeout = self.link.timeout
+        reply = entry = self.link.read(timeout + busy if busy > timeout / 4 else timeout)
+        if query is not None:
+            entry = self._next_error()
+        if errors := self._errors_from(entry):
             self._in_step = True
             sent = "; ".join([*commands, query] if query else commands)
             raise InstrumentError(f"{self.label} reported {errors} after '{sent[:200]}'.")
@@ -71,16 +77,20 @@ class ScpiInstrument(Driver):
         self._in_step = True
         return value
 
-    def _read_errors(self) -> str:
+    def _next_error(self) -> str:
+        self.link.write(self.error_query)
+        return self.link.read()
+
+    def _errors_from(self, entry: str) -> str:
         found: list[str] = []
         for _ in range(_LONGEST_ERROR_QUEUE):
-            code, text, restarted = replies.error_entry(self.link.read())
+            code, text, restarted = replies.error_entry(entry)
             if restarted or code in _QUERY_ERRORS:
                 raise LinkError("it has restarted" if restarted else f"it reported {code} {text}")
             if code == 0:
                 return ", ".join(found[:3])
             found.append(f"error {code} ({text})")
-            self.link.write(self.error_query)
+            entry = self._next_error()
         raise LinkError(f"its error queue never empties: {found[0]}")
 
     def _synchronise(self) -> None:
@@ -113,10 +123,15 @@ class ScpiInstrument(Driver):
             if isinstance(options, LinkOptions)
         )
         if checked and self.identity_pattern and not self._is_expected(identity):
-            raise IdentityError(
-                f"{self.label} says that it is '{replies.printable(identity)}'. Correct the driver "
-                "or the address, or set check_identity = false if it takes the same commands."
-            )
+            try:
+                # That may have been an earlier program's reply, with the true one behind it.
+                identity = self._read_until(self._is_expected)
+            except LinkError:
+                raise IdentityError(
+                    f"{self.label} says that it is '{replies.printable(identity)}'. Correct the "
+                    "driver or the address, or set check_identity = false if it takes the same "
+                    "commands."
+                ) from None
         self.identity = replies.printable(identity)
 
     def _read_until(self, wanted: Callable[[str], bool]) -> str:

@@ -53,6 +53,9 @@ class SourceInstrument(ScpiInstrument):
     # For those whose error query does not read the event register too.
     restart_query = ""
 
+    # The most that the ammeter in its circuit can take.
+    current_ceiling = math.inf
+
     _max_voltage: float | None = None
     _configured_limit = 0.0
     _current_limit = 0.0
@@ -77,7 +80,8 @@ class SourceInstrument(ScpiInstrument):
     @property
     def capabilities(self) -> Capabilities:
         volts, amperes = map(max, zip(*self._envelope, strict=True))
-        return Capabilities(self.KIND, -volts if self.KIND == "bipolar" else 0.0, volts, amperes)
+        lowest = -volts if self.KIND == "bipolar" else 0.0
+        return Capabilities(self.KIND, lowest, volts, min(amperes, self.current_ceiling))
 
     def configure(self, max_voltage: float, current_limit: float) -> None:
         self.output_off()
@@ -88,7 +92,9 @@ class SourceInstrument(ScpiInstrument):
                 f"{current_limit:g} A. Both must be above 0, and it gives at most {most:g} V."
             )
         self._max_voltage = None
-        self._configured_limit = min(current_limit, self._corner(max_voltage)[1])
+        self._configured_limit = min(
+            current_limit, self._corner(max_voltage)[1], self.current_ceiling
+        )
         self._current_limit = self._configured_limit
         self._level = max_voltage if self.KIND == "load" else 0.0
 

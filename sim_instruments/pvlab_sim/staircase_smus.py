@@ -156,9 +156,11 @@ class Keithley2400(StaircaseSmu):
         setting("TRIGger[:SEQuence]:DELay", "trigger_delay", between(0, 999.9999), 0.0)
         setting("ARM[:SEQuence][:LAYer]:COUNt", "arm_count", whole(1, _BUFFER_POINTS), 1)
         setting("ARM[:SEQuence][:LAYer]:TIMer", "arm_timer", between(0.001, 99999.99), 0.1)
+        # Nothing is wired to its trigger link.
+        setting("TRIGger[:SEQuence]:SOURce", "trigger", one_of("IMMediate"), "IMM")
+        setting("ARM[:SEQuence][:LAYer]:SOURce", "arm", one_of("IMMediate", "BUS"), "IMM")
+        self.on("*TRG", lambda _: self._trigger())
         for layer in ("TRIGger[:SEQuence]", "ARM[:SEQuence][:LAYer]"):
-            # Nothing is wired to its trigger link.
-            setting(f"{layer}:SOURce", f"{layer}_source", one_of("IMMediate"), "IMM")
             setting(f"{layer}:OUTPut", f"{layer}_output", syntax.first, "NONE")
             setting(f"{layer}:ILINe", f"{layer}_input_line", whole(1, 4), 1)
             setting(f"{layer}:OLINe", f"{layer}_output_line", whole(1, 4), 2)
@@ -217,7 +219,13 @@ class Keithley2400(StaircaseSmu):
             self.change("output", True)
         if not self.state["output"]:
             raise CommandError(803)
-        super().initiate()
+        self._armed = self.state["arm"] == "BUS"
+        if not self._armed:
+            super().initiate()
+
+    def abort(self) -> None:
+        self._armed = False
+        super().abort()
 
     def finish(self) -> None:
         if self.state["auto_off"]:
@@ -240,7 +248,15 @@ class Keithley2400(StaircaseSmu):
         word |= (row.limited and not row.clamped_by_range) << 3
         return int(word | 1 << (14 if self.state["function"] == "VOLT" else 15))
 
+    def _trigger(self) -> None:
+        if not self._armed:
+            raise CommandError(-211)
+        self._armed = False
+        super().initiate()
+
     def _read(self) -> list[str]:
+        if self.state["arm"] == "BUS":
+            raise CommandError(-214)
         if not self._awaiting_readings:
             self.initiate()
             self._awaiting_readings = True

@@ -124,8 +124,12 @@ class ScpiTwin(Twin):
             to_default = syntax.first(arguments).upper() in ("DEF", "DEFAULT")
             self.change(name, default if to_default else parse(arguments))
 
+        def recall(arguments: Sequence[str]) -> Any:
+            asks_for_bound = arguments and arguments[0].upper().startswith(("MIN", "MAX"))
+            return parse(arguments) if asks_for_bound else self.state[name]
+
         self.on(pattern, store)
-        self.on(pattern + "?", lambda _: self.state[name])
+        self.on(pattern + "?", recall)
 
     def accept(self, *patterns: str) -> None:
         """Commands that change nothing that is simulated."""

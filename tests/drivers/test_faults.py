@@ -49,7 +49,7 @@ def test_late_reply_does_not_shift_later_readings(link, lateness):
 def test_replies_and_errors_left_by_an_earlier_program_are_discarded():
     rig, sim = simulate({"source": source(**LINKS["serial"])})
     earlier = sim.open(LINKS["serial"]["address"])
-    earlier.write(b"*IDN?\nSYST:ERR?\nSOUR:VOLT?\n*IDN?\nNONSENSE\n")
+    earlier.write(b"FORM:ELEM?\n*IDN?\nSYST:ERR?\nSOUR:VOLT?\n*IDN?\nNONSENSE\n")
     with rig:
         turn_on(rig, 0.3)
         assert rig.measure().voltage == pytest.approx(0.3, abs=1e-4)

@@ -61,6 +61,12 @@ def test_current_through_a_shunt(driver):
         assert rig.ammeter.accuracy(0.1) == pytest.approx(0.01 * 0.1, rel=0.05)
 
 
+def test_source_never_lets_more_through_a_picoammeter_than_it_can_take():
+    with bench({"source": source(), "ammeter": meter("keithley-6485", "ammeter")}) as (rig, sim):
+        turn_on(rig, 0.0, limit=0.5)
+        assert Flag.COMPLIANCE in rig.measure().flags and sim.peak_current < 0.021
+
+
 def test_range_in_the_bench_file_wins():
     tables = {"source": source(), "voltmeter": meter("34401a", "voltmeter", range=10.0)}
     with bench(tables) as (rig, _):

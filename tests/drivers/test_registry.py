@@ -112,7 +112,7 @@ def test_one_multimeter_can_be_both_meters():
 
 
 def test_sensors_can_be_connected_without_touching_the_source():
-    rig, sim = simulate(classic(), **PANEL, absent=("source",))
+    rig, _ = simulate(classic(), **PANEL, absent=("source",))
     rig.connect(["thermometer"])
     assert rig.thermometer.read().value == pytest.approx(55, abs=0.1)
     with pytest.raises(DriverError, match="not connected"):

@@ -53,7 +53,10 @@ def test_pymeasure_2400_reads_voc_and_fills_its_buffer():
         smu.enable_source()
         assert smu.voltage == pytest.approx(0.618, abs=0.007)
         smu.config_buffer(5)
+        smu.trigger_on_bus()
         smu.start_buffer()
+        assert not smu.is_buffer_full()
+        smu.trigger()
         smu.wait_for_buffer(timeout=5)
         assert len(smu.buffer_data) == 25 and smu.mean_voltage == pytest.approx(0.618, abs=0.007)
 
