@@ -10,6 +10,8 @@ from pvlab.model.elementwise import Value, column, columns, either, table
 SOME_STRUCTURE = 2.2
 CLEAR_STRUCTURE = 3.5
 _EXACT = 1e-7  # scaled: residuals this small are the digits of exact data
+_GOLDEN = 0.6180339887  # its multiples fill 0 to 1 evenly, and never in order
+_MOST_SHUFFLE = 0.003  # of the whole voltage
 _BENDS = 25.0  # how much better than a straight line, in χ², a diode must fit to be seen
 
 
@@ -36,6 +38,9 @@ def structure(batch: Batch, state: Evaluation, count: Value) -> Array:
         # Sorting by a noisy voltage makes neighbours alike too. Their feet on the model do not.
         batch, residual, factor = batch.take(rows), state.residual[rows], state.factor[rows]
         shift = residual * state.foot.steepness[rows] * batch.variance_v * factor**2
+        # Within a cluster of repeats, whose two noises may go together, no order means anything.
+        shuffle = (np.arange(score.shape[1]) * _GOLDEN % 1 - 0.5) * 2
+        shift += batch.weight * shuffle * np.minimum(10 * np.sqrt(batch.variance_v), _MOST_SHUFFLE)
         foot = np.where(batch.weight > 0, batch.voltage - shift / batch.weight, np.inf)
         along = np.take_along_axis(score[rows], foot.argsort(axis=1, kind="stable"), axis=1)
         found[rows] = _likeness(along, count[rows]) * (abs(residual).max(axis=1) > _EXACT)

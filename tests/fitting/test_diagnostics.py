@@ -147,3 +147,15 @@ def test_a_fit_that_did_not_converge_is_not_ok(monkeypatch):
     assert (result.status, dict(result.parameters)) == ("failed", {})
     assert "did not converge" in result.error
     assert result.measured["i_sc"] == pytest.approx(3.0, rel=0.01)
+
+
+def test_repeats_under_a_flickering_lamp_are_no_structure():
+    voltage = np.append(np.linspace(0, 0.62, 30), np.repeat((0.55, 0.6), 150))
+    curve = noisy(voltage=voltage, sigma_v=0, sigma_i=0, given=False)
+    flicker = np.random.default_rng(0).standard_normal(len(voltage))
+    along_the_load = {
+        "voltage": voltage + 1e-4 * flicker,
+        "current": curve.current + 1e-3 * flicker,
+    }
+    result = pvlab.fit(replace(curve, **along_the_load), sigma_v=1.4e-4, sigma_i=1.2e-3)
+    assert "residual-structure" not in codes(result)
