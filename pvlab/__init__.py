@@ -7,8 +7,11 @@ from pvlab.errors import FitError, InputError, PvlabError
 
 if TYPE_CHECKING:
     from pvlab.analysis.batch import fit_files
+    from pvlab.analysis.devices import load_device
     from pvlab.analysis.exporting import export
     from pvlab.analysis.importing import import_files
+    from pvlab.analysis.saving import save_curves
+    from pvlab.analysis.simulation import simulate, simulate_family
     from pvlab.bench.api import Measurement, log, sweep, track
     from pvlab.bench.doctor import doctor
     from pvlab.bench.errors import BenchError
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from pvlab.formats.export.spice import subcircuit
     from pvlab.inputs import read_curves
     from pvlab.model.curve import Curve
+    from pvlab.model.device import Device
     from pvlab.store.folder import Store
     from pvlab.store.run import open_run
 
@@ -26,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BenchError",
     "Curve",
+    "Device",
     "FitError",
     "FitResult",
     "InputError",
@@ -38,10 +43,14 @@ __all__ = [
     "fit_files",
     "fit_many",
     "import_files",
+    "load_device",
     "log",
     "open_run",
     "read_curves",
     "report",
+    "save_curves",
+    "simulate",
+    "simulate_family",
     "subcircuit",
     "sweep",
     "track",
@@ -67,6 +76,11 @@ _HOMES = {
     "Measurement": "bench.api",
     "doctor": "bench.doctor",
     "BenchError": "bench.errors",
+    "simulate": "analysis.simulation",
+    "simulate_family": "analysis.simulation",
+    "Device": "model.device",
+    "load_device": "analysis.devices",
+    "save_curves": "analysis.saving",
 }
 
 
