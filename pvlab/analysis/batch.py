@@ -71,7 +71,7 @@ def fit_batch(
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {jobs}.")
     requests_for(FitSettings(**job.fit))  # A wrong option is refused before any file is read.
-    chunks = plan(files)
+    chunks = plan(files, job)
     total = sum(piece.size for chunk in chunks for piece in chunk)
     workers = jobs or cores()
     # A cluster need not see these files. A file that outweighs a worker's share is shared out.

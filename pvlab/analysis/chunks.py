@@ -39,6 +39,12 @@ class Job:
     selection: Selection = field(default_factory=Selection)
     as_measured: bool = False
 
+    @property
+    def chunk_curves(self) -> int:
+        """Fewer for the models that take longer, so that progress is seen and work is shared."""
+        quick = self.fit.get("model", "one-diode") == "one-diode" and not self.fit.get("breakdown")
+        return CHUNK_CURVES if quick else -(-CHUNK_CURVES // 8)
+
 
 class Piece(NamedTuple):
     """A whole file, or some sweeps of a run. Its size in bytes measures progress."""
@@ -61,11 +67,11 @@ def as_files(paths: Paths) -> list[Path]:
     return find_files([paths] if isinstance(paths, str | os.PathLike) else paths)
 
 
-def plan(files: Iterable[Path]) -> list[list[Piece]]:
+def plan(files: Iterable[Path], job: Job) -> list[list[Piece]]:
     """Small files share a chunk, and a long run is cut into several."""
     chunks: list[list[Piece]] = []
     filled = float("inf")
-    for piece in (piece for path in files for piece in _pieces(path)):
+    for piece in (piece for path in files for piece in _pieces(path, job.chunk_curves)):
         if piece.stop or filled + piece.size > _CHUNK_BYTES or len(chunks[-1]) == _CHUNK_FILES:
             chunks.append([])
             filled = 0.0
@@ -74,7 +80,7 @@ def plan(files: Iterable[Path]) -> list[list[Piece]]:
     return chunks
 
 
-def _pieces(path: Path) -> list[Piece]:
+def _pieces(path: Path, curves: int) -> list[Piece]:
     size, sweeps = 1, 0
     # What is wrong with a file is reported when its turn comes.
     with suppress(OSError, PvlabError):
@@ -82,19 +88,19 @@ def _pieces(path: Path) -> list[Piece]:
         if size > _CHUNK_BYTES and is_run_file(path):
             with open_run(path) as run:
                 sweeps = run.info.sweeps
-    if sweeps <= CHUNK_CURVES:
+    if sweeps <= curves:
         return [Piece(path, size)]
-    bounds = [(n, min(n + CHUNK_CURVES, sweeps)) for n in range(0, sweeps, CHUNK_CURVES)]
+    bounds = [(n, min(n + curves, sweeps)) for n in range(0, sweeps, curves)]
     return [Piece(path, size * (stop - start) / sweeps, start, stop) for start, stop in bounds]
 
 
 def load(chunk: Iterable[Piece], job: Job) -> Iterator[Group]:
     """The chunk's curves in order. A file that fails gives what it can, then an `Unreadable`."""
-    asked = FitSettings(**job.fit)
+    asked, most = FitSettings(**job.fit), job.chunk_curves
     group, points = Group(asked, []), 0
     for piece in chunk:
         for settings, item in _items(piece, job, asked):
-            full = len(group.items) == CHUNK_CURVES or points > _CHUNK_POINTS
+            full = len(group.items) == most or points > _CHUNK_POINTS
             if full or (settings is not group.settings and settings != group.settings):
                 if group.items:
                     yield group

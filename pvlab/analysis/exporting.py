@@ -172,7 +172,7 @@ class _Exporter:
             self._progress(done)
 
     def _curves(self) -> Iterator[Curve]:
-        chunks = plan(self._files)
+        chunks = plan(self._files, self._job)
         for number, chunk in enumerate(chunks, 1):
             for settings, items in load(chunk, self._job):
                 for item in items:

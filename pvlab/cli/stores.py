@@ -16,7 +16,7 @@ from pvlab.store.selection import Selection
 RunsArgument = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[RUN]...", help="Ids, unique prefixes, 'last' or paths. All the runs by default."
+        metavar="RUN", help="Ids, unique prefixes, 'last' or paths. All the runs by default."
     ),
 ]
 

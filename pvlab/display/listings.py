@@ -1,6 +1,7 @@
 """Long lists, one line an item. They are plain text: a Rich table takes a millisecond a row."""
 
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ _FIT_COLUMNS = (
     *("fill_factor", "resistance_shunt"),
 )
 _NUMBER_WIDTH = 10
+_DEVICE_WIDTH = 20
 _LABEL_WIDTHS = (26, 44)
 
 
@@ -69,22 +71,32 @@ class FitLines:
 
 def run_lines(runs: Sequence[RunInfo], width: int | None) -> Iterator[str]:
     """A heading, then a line for each run. An id is never cut, since it is there to be copied."""
-    ids = [one_line(run.id) for run in runs]
-    first = max(map(len, ids))
-    dated = width is None or width >= first + 70
-    started = "Started".ljust(18) if dated else ""
-    heading = f"{'Run':{first}}  {started}Status     Job     Sweeps   Points  "
-    yield f"{heading}Device"
-    for name, run in zip(ids, runs, strict=True):
-        started = run.started.isoformat(" ")[:16] + "  " if dated else ""
+    columns = {
+        "Run": [one_line(run.id) for run in runs],
+        "Started": [run.started.isoformat(" ")[:16] for run in runs],
+        "Status": [one_line(run.status) for run in runs],
+        "Job": [one_line(run.command) for run in runs],
+        "Sweeps": [str(run.sweeps) for run in runs],
+        "Points": [str(run.points) for run in runs],
+    }
+    widths = {name: max(len(name), *map(len, cells)) for name, cells in columns.items()}
+
+    def room() -> int:
+        return (width or sys.maxsize) - sum(widths.values()) - 2 * len(widths)
+
+    for name in ("Started", "Points", "Job"):
+        if room() < _DEVICE_WIDTH:
+            del widths[name]
+    layout = "".join(
+        f"{{:{'>' if name in ('Sweeps', 'Points') else '<'}{size}}}  "
+        for name, size in widths.items()
+    )
+    left = max(room(), 8)
+    yield layout.format(*widths) + "Device"
+    for run, *cells in zip(runs, *(columns[name] for name in widths), strict=True):
         subject = ", ".join(run.devices) or (run.imported or {}).get("name", "")
-        subject = one_line(f"{subject} (simulated)".lstrip() if run.simulated else subject)
-        if width is not None:
-            subject = _head(subject, max(8, width - len(heading)))
-        yield (
-            f"{name:{first}}  {started}{one_line(run.status):10} {one_line(run.command):7} "
-            f"{run.sweeps:6} {run.points:8}  {subject}"
-        )
+        subject = one_line(f"(simulated) {subject}".rstrip() if run.simulated else subject)
+        yield layout.format(*cells) + _head(subject, left)
 
 
 def _padded(text: str, width: int) -> str:

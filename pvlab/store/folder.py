@@ -191,7 +191,7 @@ class Store:
         self, command: str, started: datetime | None, label: str = "", **fields: Any
     ) -> RunInfo:
         started = (started or datetime.now()).astimezone()
-        words = re.findall("[A-Za-z0-9]+", label[:32])
+        words = re.findall("[A-Za-z0-9]+", label[:24])
         while True:
             name = "-".join([f"{started:%Y%m%d-%H%M%S}", os.urandom(2).hex(), *words])
             path = self.path / f"{name}{RUN_SUFFIX}"

@@ -65,7 +65,7 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(archive, monkeypatch)
             list(fit_files(archive, scheduler=address))
 
 
-def test_a_cluster_finishes_though_a_worker_is_killed(archive, tmp_path):
+def test_a_cluster_finishes_though_a_worker_is_killed(cli, archive, tmp_path):
     distributed = pytest.importorskip("distributed")
     tombstone = tmp_path / "killed"
 
@@ -87,5 +87,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed(archive, tmp_path):
         digest = partial(die_once, tombstone)
         batch = fit_batch(archive, Job(), digest, scheduler=cluster.scheduler_address)
         records = [record for part, _ in batch for record in part]
+        command = cli("fit", *archive, "--scheduler", cluster.scheduler_address, "--json")
     assert tombstone.exists()
+    assert command.records() == records
     assert_as_in_memory(records, archive)

@@ -4,9 +4,11 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
+from rich.cells import cell_len
 
 import pvlab
 from pvlab.analysis.importing import import_files
+from pvlab.display.listings import run_lines
 from pvlab.store.folder import Store
 from tests.store.helpers import assert_same_curve, cell, measured_run, write_csv
 
@@ -25,6 +27,14 @@ def test_runs_lists_each_run(cli, runs):
     assert cli("runs", "--json").records() == [run.to_dict() for run in runs]
     assert [line.split()[0] for line in cli("runs").out.splitlines()[1:]] == [r.id for r in runs]
     assert [r["id"] for r in cli("runs", "--json", "--device", "b").records()] == [runs[1].id]
+
+
+@pytest.mark.parametrize("width", [80, 120])
+def test_the_list_of_runs_fits_the_terminal_with_whole_ids(cli, width):
+    info = Store().add([cell(device="日本" * 40)], imported={"name": "x" * 99})
+    lines = list(run_lines([info], width))
+    assert lines[1].startswith(info.id)
+    assert max(map(cell_len, lines)) <= width
 
 
 def test_an_empty_store_says_what_to_do(cli):

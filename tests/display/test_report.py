@@ -91,16 +91,11 @@ def test_a_log_with_no_sweep_has_a_report(cli):
     assert "25.00 °C to 29.00 °C" in Page("r.html").text
 
 
-@pytest.fixture
-def hostile(cli):
+def test_a_name_stays_text(cli):
     measured_run("runs", device=HOSTILE)
     Store().add([cell(name=HOSTILE)], imported={"name": HOSTILE, "sha256": HOSTILE})
     report("runs", "r.html", title=HOSTILE)
-    return Path("r.html").resolve()
-
-
-def test_a_name_stays_text(hostile):
-    page = Page(hostile)
+    page = Page("r.html")
     assert page.text.count(HOSTILE) >= 6
     assert "script" not in page.tags
     assert all(address.startswith("data:") for address in page.addresses)
@@ -108,13 +103,14 @@ def test_a_name_stays_text(hostile):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_a_browser_prints_it_on_a_few_pages(hostile, tmp_path):
+def test_a_browser_prints_a_run_on_two_pages(tmp_path):
+    report(measured_run(tmp_path).path, tmp_path / "r.html")
     quiet = "gpu quic background-networking component-update sync"
     flags = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet.split())]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
     flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--print-to-pdf={tmp_path / 'r.pdf'}"]
-    command = [shutil.which("chromium"), *flags, hostile.as_uri()]
+    command = [shutil.which("chromium"), *flags, (tmp_path / "r.html").as_uri()]
     subprocess.run(command, check=True, capture_output=True, timeout=120)
     pages = re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())
-    assert 3 <= len(pages) <= 6
+    assert len(pages) == 2

@@ -19,7 +19,7 @@ def report(
     paths: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PATHS]...",
+            metavar="PATHS",
             help="Data files, runs, stores, folders or 'last'. The whole store by default.",
         ),
     ] = None,

@@ -1,5 +1,5 @@
-import json as jsonlib
 import sys
+from json import dumps
 
 from pvlab.cli.options import DEFAULT_STORE, JsonOption, StoreOption
 from pvlab.cli.output import results, say, warn
@@ -15,7 +15,7 @@ def runs(
     listing = Store(store).listing()
     chosen = [run for run in listing.runs if not selection or selection.admits_run(run)]
     if json:
-        sys.stdout.writelines([jsonlib.dumps(run.to_dict()) + "\n" for run in chosen])
+        sys.stdout.writelines([dumps(run.to_dict()) + "\n" for run in chosen])
     elif chosen:
         from pvlab.display.listings import run_lines
 
