@@ -114,9 +114,6 @@ def read_file(path: Path, settings: ReadSettings | None = None) -> Iterator[Curv
 def curve_record(curve: Curve) -> dict[str, Any]:
     """The `curve` record: what was read and how, with the key points of the readings alone."""
     measured = measured_key_points(curve)
-    values = dict(measured.values)
-    if curve.area_cm2 and values["i_sc"] is not None:
-        values.setdefault("j_sc_ma_cm2", 1e3 * values["i_sc"] / curve.area_cm2)
     conditions = ("cells", "temperature_c", "irradiance", "area_cm2", "from_density", "device")
     return {
         "record": "curve",
@@ -124,7 +121,7 @@ def curve_record(curve: Curve) -> dict[str, Any]:
         "curve": curve.name,
         "kind": curve.kind or orient(curve.voltage, curve.current).kind,
         "points": len(curve),
-        "measured": values,
+        "measured": measured.values,
         "extrapolated": list(measured.extrapolated),
         **{name: getattr(curve, name) for name in conditions},
         "time": curve.time and curve.time.isoformat(),

@@ -84,7 +84,8 @@ def _compound(match: re.Match[str]) -> Unit | None:
         base for base in _BASES if re.fullmatch(base[0], match["base"].lower())
     )
     prefix = match["prefix"] or ""
-    if prefix not in allowed:
+    # "FA" and "Pa" are more often a sample's name.
+    if prefix not in allowed and prefix not in ("F", "P"):
         prefix = _PREFIX_SPELLINGS.get(prefix.lower(), prefix.lower())
     if prefix not in allowed:
         return None

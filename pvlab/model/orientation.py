@@ -11,7 +11,7 @@ import numpy as np
 from pvlab.model.curve import Array, Kind
 
 # Below this many amperes, a current with no diode knee is a meter's offset.
-_OFFSET_CURRENT = 1e-5
+OFFSET_CURRENT = 1e-5
 # A straight line has a fill factor of 0.25.
 _KNEE_FILL_FACTOR = 0.4
 # The least share of the largest current that counts as photocurrent, by what was expected.
@@ -47,7 +47,7 @@ def orient(voltage: Array, current: Array, expected: Kind | None = None) -> Orie
     # A nearly level current is a photocurrent, whose slope may be only noise or drift.
     drifting = volts[-1] > -volts[0] and trend * amperes[0] > 0
     if span < 0.3 * largest and (drifting or span <= 8 * noise):
-        if largest < _OFFSET_CURRENT:
+        if largest < OFFSET_CURRENT:
             return Orientation("dark", 1, 1, certain=False)
         return Orientation("light", 1, 1 if amperes[0] > 0 else -1, certain=False)
 
@@ -106,7 +106,7 @@ def _generates(voltage: Array, current: Array, at_zero: float) -> tuple[bool, bo
         and current[-1] < 0.7 * at_zero
         and (voltage * current).max() > _KNEE_FILL_FACTOR * at_zero * open_circuit
     )
-    if at_zero < _OFFSET_CURRENT and not knee:
+    if at_zero < OFFSET_CURRENT and not knee:
         return False, False
     return at_zero > 0.05 * np.abs(current).max() or reach > 0.15 * voltage[-1] > 0, knee
 

@@ -10,17 +10,18 @@ I_SC = 0.008
 THERMAL = 0.035
 SATURATION = 1e-10
 V_OC = THERMAL * np.log1p(I_SC / SATURATION)
-VOLTS = np.round(np.arange(-0.1, 0.665, 0.01), 2)
+V = np.round(np.arange(-0.1, 0.665, 0.01), 2)
 
 
-def amperes(voltage=VOLTS, light=1.0):
+def amperes(voltage=V, light=1.0):
     """An ideal diode, in the generator convention."""
     return light * I_SC - SATURATION * np.expm1(np.asarray(voltage) / THERMAL)
 
 
-AMPERES = amperes()
-MILLIAMPERES = 1e3 * AMPERES
-DENSITY = MILLIAMPERES / AREA
+# In A, mA and mA/cm². Short names keep a layout on one line.
+A = amperes()
+MA = 1e3 * A
+J = MA / AREA
 
 
 def rows(*columns, between=",", before="", after="", form=".7g"):

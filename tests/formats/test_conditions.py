@@ -5,10 +5,16 @@ import pytest
 
 from pvlab.formats.tables import read_tables
 from pvlab.formats.tables.labels import parse_label
-from tests.formats.helpers import AMPERES as A
-from tests.formats.helpers import AREA, amperes, assert_is_the_cell, codes, rows
-from tests.formats.helpers import DENSITY as J
-from tests.formats.helpers import VOLTS as V
+from tests.formats.helpers import (
+    AREA,
+    A,
+    J,
+    V,
+    amperes,
+    assert_is_the_cell,
+    codes,
+    rows,
+)
 
 HEAD = "Voltage (V),Current (A)\n"
 CURVE = HEAD + rows(V, A)
@@ -37,6 +43,7 @@ CURVE = HEAD + rows(V, A)
         ("Ambient temperature: 21 °C\nModule temperature: 48 °C", "temperature_c", 48),
         ("Ambient temperature: 21 °C", "temperature_c", None),
         ("Temperature coefficient (%/K): -0.4", "temperature_c", None),
+        ("Hotplate: 100 °C", "temperature_c", None),
         ("Annealing temperature: 100 °C", "temperature_c", None),
         ("Irradiance: 100 mW/cm2", "irradiance", 1000),
         ("Light intensity (suns),0.9", "irradiance", 900),
@@ -91,21 +98,46 @@ CURRENTS = [amperes(V, irradiance / 1e3) for _, irradiance in SERIES]
 @pytest.mark.parametrize(
     "text",
     [
-        "T (C),G (W/m2),T_amb (C)," + HEAD
+        "T (C),G (W/m2),T_amb (C),"
+        + HEAD
         + "".join(rows(t, g, 20, V, i) for (t, g), i in zip(SERIES, CURRENTS, strict=True)),
-        "T (K),G (suns)," + HEAD + rows(
-            np.tile([298.15, 323.15], len(V)), np.tile([1, 0.5], len(V)), np.repeat(V, 2),
-            np.c_[*CURRENTS].ravel()),
+        "T (K),G (suns),"
+        + HEAD
+        + rows(
+            np.tile([298.15, 323.15], len(V)),
+            np.tile([1, 0.5], len(V)),
+            np.repeat(V, 2),
+            np.c_[*CURRENTS].ravel(),
+        ),
         "".join(
             f"Temperature: {t} C\nIrradiance: {g} W/m2\n{HEAD}{rows(V, i)}"
-            for (t, g), i in zip(SERIES, CURRENTS, strict=True)),
-        "Temperature (C),25,50\nIrradiance (W/m2),1000,500\nV (V),I1 (A),I2 (A)\n" + rows(V, *CURRENTS),
+            for (t, g), i in zip(SERIES, CURRENTS, strict=True)
+        ),
+        "Temperature (C),25,50\nIrradiance (W/m2),1000,500\nV (V),I1 (A),I2 (A)\n"
+        + rows(V, *CURRENTS),
         "V (V),I (A) 25 °C 1000 W/m2,I (A) 50 °C 500 W/m2\n" + rows(V, *CURRENTS),
-        "V (V),I (A),T (C),E (W/m2)," * 2 + "\n"
+        "No.,1,,,,No.,2\n"
+        + "[Info],,[Volt (V)],[Current (A)],," * 2
+        + "\n"
+        + rows(
+            *(
+                column
+                for (t, g), i in zip(SERIES, CURRENTS, strict=True)
+                for column in (
+                    ["Name", "Isc (mA)", "Temp. (C)", "Irradiance (W/m2)"],
+                    ["a", 8 * g / 1e3, t, g],
+                    V,
+                    i,
+                    "",
+                )
+            )
+        ),
+        "V (V),I (A),T (C),E (W/m2)," * 2
+        + "\n"
         + rows(V, CURRENTS[0], *SERIES[0], V, CURRENTS[1], *SERIES[1]),
     ],
-    ids=["long", "interleaved", "stacked", "listed", "in names", "in groups"],
-)  # fmt: skip
+    ids=["long", "interleaved", "stacked", "listed", "in names", "keys beside each", "in groups"],
+)
 def test_each_curve_has_its_own_conditions(read, text):
     for curve, (temperature, irradiance) in zip(read(text), SERIES, strict=True):
         assert_is_the_cell(curve, irradiance / 1e3)
@@ -126,6 +158,8 @@ def test_the_rest_of_the_header_is_kept(read):
         ("CurrentmA", "current", "mA"),
         ("V_PV", "voltage", None),
         ("I_pv [A]", "current", "A"),
+        ("Current_smuA", "current", None),
+        ("I_FA", "current", None),
         ("AnodeI", "current", None),
         ("Ewe/V", "voltage", "V"),
         ("E vs. Ref (V)", "voltage", "V"),

@@ -4,11 +4,19 @@ import numpy as np
 import pytest
 
 from pvlab import InputError
-from tests.formats.helpers import AMPERES as A
-from tests.formats.helpers import AREA, I_SC, V_OC, amperes, assert_is_the_cell, codes, rows
-from tests.formats.helpers import DENSITY as J
-from tests.formats.helpers import MILLIAMPERES as MA
-from tests.formats.helpers import VOLTS as V
+from tests.formats.helpers import (
+    AREA,
+    I_SC,
+    MA,
+    V_OC,
+    A,
+    J,
+    V,
+    amperes,
+    assert_is_the_cell,
+    codes,
+    rows,
+)
 
 N = np.arange(len(V))
 HEAD = "Voltage (V),Current (A)\n"
@@ -55,6 +63,11 @@ def test_the_file_s_own_figures_settle_a_missing_unit(read, text):
     assert not codes(curve)
 
 
+def test_twenty_is_no_number_of_amperes_for_a_cell_of_high_voltage(read):
+    (curve,) = read("v,i\n" + rows(1.8 * V, 2.4 * MA))
+    assert curve.current[10] == pytest.approx(2.4 * I_SC)
+
+
 def test_given_units_outrank_the_file_s(read):
     (curve,) = read(HEAD + rows(1e3 * V, 1e6 * A), units="uA,mV")
     assert_is_the_cell(curve)
@@ -81,21 +94,40 @@ def test_given_units_outrank_the_file_s(read):
         ("V1 (V),V2 (V),I (A)\n" + rows(V, V - 9 * A, A), "ambiguous-columns", "--columns 1,3"),
         ("V (V),I (A),I corrected (A)\n" + rows(V, A, 1.1 * A), "ambiguous-columns", "--columns"),
         ("Gate (V),Current (A)\n" + rows(V, A), "ambiguous-columns", "--columns"),
-        ("U (mV)\tI (uA)\n0\t8,000\n300\t7,999\n600\t5,213\n630\t950\n", "guessed-decimal", "--decimal"),
+        (
+            "U (mV)\tI (uA)\n0\t8,000\n300\t7,999\n600\t5,213\n630\t950\n",
+            "guessed-decimal",
+            "--decimal",
+        ),
+        (HEAD + rows(A, V), "ambiguous-columns", "other way round"),
+        (HEAD + rows(V[:40], A[:40]), "level-current", "--columns"),
+        (f"Isc (A),{I_SC}\n" + HEAD + rows(V, DARK), "stated-mismatch", "show none"),
+        ("V (V),J (mA)\n" + rows(V, J), "guessed-units", "'mA'"),
+        (HEAD + rows(-V, V / 50), "doubtful-sign", "--sign flip-both"),
         (HEAD + rows(-V, A), "wired-backwards", "--sign"),
         (HEAD + rows(V, abs(A)), "unsigned-current", "--columns"),
-        (HEAD + rows(V - 0.4, abs(amperes(V - 0.4, 0) - (V - 0.4) / 1e4)), "irregular-curve", "--columns"),
+        (
+            HEAD + rows(V - 0.4, abs(amperes(V - 0.4, 0) - (V - 0.4) / 1e4)),
+            "irregular-curve",
+            "--columns",
+        ),
         (HEAD + rows(V, abs(DARK - V / 1e4)), "unsigned-current", "--columns"),
         (HEAD + rows(0.55 + np.sin(N) / 200, 0.007 + np.cos(3 * N) / 1e5), "no-sweep", "--columns"),
         ("V (V),I_dark (A)\n" + rows(V, A), "not-dark", "labelled dark"),
         ("V (V),I_light (A)\n" + rows(V, DARK), "no-photocurrent", "labelled light"),
         ("V (V),I (A),Suns\n" + rows(V, -DARK, -DARK / I_SC), "unsteady-light", "light varies"),
-        (HEAD + rows(V[:40], A[:40]) + "0.3\x07,0.0o8\n" + rows(V[40:], A[40:]), "unread-lines", "Line 42"),
+        (
+            HEAD + rows(V[:40], A[:40]) + "0.3\x07,0.0o8\n" + rows(V[40:], A[40:]),
+            "unread-lines",
+            "Line 42",
+        ),
+        (HEAD + "n/a,0.008\n" + rows(V, A), "unread-lines", "Line 2 "),
+        (HEAD + rows(V, A) + "0.67,ca. -0.01\n", "unread-lines", "Line 79 "),
         (HEAD + rows(V, np.where(N == 30, 9.9e37, A)), "missing-readings", "1 row"),
         (HEAD + rows(V, [*A[:9], "OVERFLOW", "#N/A", *A[11:]]), "missing-readings", "2 rows"),
         ("id," + HEAD + rows("a", V, A) + rows("b", V, A) + "c,0,1\n", "short-curves", "curve c"),
     ],
-)  # fmt: skip
+)
 def test_doubts(read, text, code, option):
     assert option in message(read(text)[0], code)
 
@@ -163,7 +195,10 @@ RANDOM = np.random.default_rng(0)
         (rows(*RANDOM.normal(size=(3, 50))), "--columns"),
         (rows(N, 3 * N + 0.5), "--columns"),
         ("Voltage,Capacitance\n" + rows(V, 1e-8 / np.sqrt(0.7 - V)), "C-V sweep"),
-        ("Bias (V),Cp (nF),G (S),D\n" + rows(V, 9 / np.sqrt(0.7 - V), 1 - DARK, 2 - DARK), "C-V sweep"),
+        (
+            "Bias (V),Cp (nF),G (S),D\n" + rows(V, 9 / np.sqrt(0.7 - V), 1 - DARK, 2 - DARK),
+            "C-V sweep",
+        ),
         ("Wavelength (nm),EQE (%)\n" + rows(900 + 4 * N, 1e4 * A), "not an I-V curve"),
         ("Wavelength (nm),Current (A)\n" + rows(900 + 4 * N, A), "not an I-V curve"),
         ("Time (s),Current (A)\n" + rows(N, A), "not an I-V curve"),
@@ -173,7 +208,7 @@ RANDOM = np.random.default_rng(0)
         ("Mode: Suns-Voc\n" + HEAD + rows(V, -DARK), "Suns-Voc"),
         ("Cell,Vmp,Imp,FF\n" + rows(N, V, A, 0.7), "key points"),
     ],
-)  # fmt: skip
+)
 def test_what_is_no_curve_is_refused_with_the_cause(read, content, cause):
     with pytest.raises(InputError, match=rf"cell\.txt: .*{cause}"):
         read(content)

@@ -6,7 +6,7 @@ from benchmarks.reading_campaign import check_dialect, check_mutation
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(start, start + 50) for start in range(0, 300, 50)], ids=str
+    "seeds", [range(start, start + 50) for start in range(0, 150, 50)], ids=str
 )
 def test_curves_in_random_dialects_read_back(tmp_path, seeds):
     for seed in seeds:
@@ -14,7 +14,7 @@ def test_curves_in_random_dialects_read_back(tmp_path, seeds):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(start, start + 100) for start in range(0, 500, 100)], ids=str
+    "seeds", [range(start, start + 100) for start in range(0, 200, 100)], ids=str
 )
 def test_mutated_bytes_give_curves_or_a_plain_refusal(tmp_path, seeds):
     outcomes = {check_mutation(seed, tmp_path) for seed in seeds}

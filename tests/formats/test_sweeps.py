@@ -3,9 +3,16 @@
 import numpy as np
 import pytest
 
-from tests.formats.helpers import AMPERES as A
-from tests.formats.helpers import I_SC, V_OC, amperes, assert_is_the_cell, codes, rows
-from tests.formats.helpers import VOLTS as V
+from tests.formats.helpers import (
+    I_SC,
+    V_OC,
+    A,
+    V,
+    amperes,
+    assert_is_the_cell,
+    codes,
+    rows,
+)
 
 HEAD = "Voltage (V),Current (A)\n"
 WIDE = np.round(np.arange(-0.1, 0.9, 0.01), 2)

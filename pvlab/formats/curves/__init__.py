@@ -25,7 +25,7 @@ from pvlab.formats.curves.exported import exported_curves
 from pvlab.formats.curves.naming import direction, names_of, numbered
 from pvlab.formats.curves.scales import settle_units
 from pvlab.formats.curves.signs import apply_signs, check_given_sign
-from pvlab.formats.curves.stated import check_stated
+from pvlab.formats.curves.stated import check_stated, check_stated_light
 from pvlab.formats.curves.sweep import Sweep, sweeps_of
 from pvlab.formats.settings import SIGNS, ReadSettings
 from pvlab.formats.tables import Column, Table, contents, is_summary, naming, tables_in
@@ -58,6 +58,7 @@ def read_data_file(path: Path, settings: ReadSettings) -> list[Curve]:
                 f"found no sweep of {FEWEST_POINTS} or more readings in which the voltage varies."
             )
         settle_units(sweeps)
+        check_stated_light(sweeps)
         headers = {}
         for group in filter(None, by_table):
             check_stated(group)
@@ -124,27 +125,33 @@ def _given(
     return found
 
 
-def _refuse_isc_voc(table: Table) -> None:
-    """Its columns may be named as a sweep's are. Only the header tells."""
+def isc_voc_mode(table: Table) -> str | None:
+    """The header's word for Isc-Voc data, whose columns may be named as a sweep's are."""
     for fact in table.facts:
         is_mode = {"mode", "type", "measurement", "method", "test", "title"} & set(fact.label.words)
         said = fact.text if is_mode else "" if fact.text else fact.label.text
         if match := _ISC_VOC.search(said):
-            raise InputError(
-                f"the header says that this is {match[0]} data, in which the light varies, not an "
-                f"I-V curve. To read it as one even so, give --columns."
-            )
+            return match[0]
+    return None
+
+
+def _refuse_isc_voc(table: Table) -> None:
+    if mode := isc_voc_mode(table):
+        raise InputError(
+            f"the header says that this is {mode} data, in which the light varies, not an "
+            f"I-V curve. To read it as one even so, give --columns."
+        )
 
 
 def _sweeps(table: Table, pairs: Sequence[Pair], settings: ReadSettings, path: Path) -> list[Sweep]:
-    sweeps = [sweep for pair in pairs for sweep in sweeps_of(table, pair)]
+    sweeps = sweeps_of(table, pairs)
     if not sweeps:
         return []
     given = settings.given_units()
     for sweep in sweeps:
         sweep.voltage_unit = given.get("voltage") or _own_unit(sweep.pair.voltage, "voltage")
         sweep.current_unit = given.get("current") or _own_unit(sweep.pair.current, "current")
-    apply_signs(sweeps, settings.sign)
+    apply_signs(sweeps, settings.sign, path.name)
     drop_clipped(sweeps)
     add_conditions(sweeps, path)
     return sweeps

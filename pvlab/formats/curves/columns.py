@@ -1,8 +1,9 @@
 """Which columns of a table are voltages and currents, and which go together."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -55,11 +56,32 @@ def named_pairs(table: Table) -> list[Pair]:
     used = {pair.voltage for pair in pairs}
     rivals = [v for v in voltages if v not in used and not any(_same(v, each) for each in used)]
     rivals += [c for c in table.find("voltage", *CURRENTS) if _is_correction(c, pairs)]
+    if repaired := _if_misplaced(table, pairs[0]):
+        return _doubting(repaired, "guessed-columns", "the names do not line up with the numbers")
+    if _seems_swapped(pairs[0]):
+        return _doubting(pairs, "ambiguous-columns", "their shape suggests the other way round")
     if rivals:
         return _doubting(pairs, "ambiguous-columns", f"passed over {_listed(rivals)}")
     if min(_rank(column, False) for column in (*used, *currents)) == _FOREIGN_RANK:
         return _doubting(pairs, "ambiguous-columns", "the names suggest something else")
     return pairs
+
+
+def _if_misplaced(table: Table, named: Pair) -> list[Pair]:
+    """R gives the first column no name, so that every name stands one column too early."""
+    if table.columns[-1].label.text or _likeness(named.voltage, named.current):
+        return []
+    shifted = [replace(column, label=before.label) for before, column in pairwise(table.columns)]
+    pair = Pair(shifted[named.voltage.number - 1], shifted[named.current.number - 1])
+    return [pair] if _likeness(pair.voltage, pair.current) else []
+
+
+def _seems_swapped(pair: Pair) -> bool:
+    """Shape alone is not enough: a dark curve that leaks in reverse bias is steep, not level."""
+    if is_stepped(pair.voltage.values) or not is_stepped(pair.current.values):
+        return False
+    backwards = _likeness(pair.current, pair.voltage)
+    return backwards > 0.5 and _likeness(pair.voltage, pair.current) < 0.7 * backwards
 
 
 def guessed_pairs(table: Table) -> list[Pair]:
@@ -72,7 +94,7 @@ def guessed_pairs(table: Table) -> list[Pair]:
         for column in table.columns
         if column.quantity in (None, "i_sc", "j_sc")
         and column.count > longest / 10
-        and not (column.label.is_identifier or column.label.odd_unit)
+        and not (column.label.odd_unit or (column.label.is_identifier and _is_whole(column)))
         and _rank(column, False) > _FOREIGN_RANK
         and _varies(column)
         and not is_counter(column.values)
@@ -281,18 +303,25 @@ def _anonymous_pairs(columns: Sequence[Column]) -> list[Pair]:
         return []
     voltage = best.voltage
     level = [c for c in columns if _likeness(voltage, c) > _likeness(c, voltage) and c != voltage]
-    return _currents_for([voltage], level if best.current in level else [best.current])
+    return _currents_for([voltage], level) if best.current in level else [best]
 
 
 def _likeliest(columns: Sequence[Column]) -> Pair | None:
-    """The current is the column that stays level for longer, and more often comes second."""
+    """The current stays level for longer. The voltage more often comes first, in even steps."""
 
     def merit(pair: Pair) -> float:
         voltage, current = pair.voltage, pair.current
-        likeness = _likeness(voltage, current) * (1.3 if voltage.number < current.number else 1.0)
-        if likeness and _is_clock(voltage, columns):
-            return likeness / 3
-        return likeness * (1.3 if is_stepped(voltage.values) else 1.0)
+        likeness = _likeness(voltage, current)
+        if not likeness and not _likeness(current, voltage):
+            return 0.0
+        evidence = (
+            (likeness > 0.55, 2.5),
+            (voltage.number < current.number, 1.5),
+            (is_stepped(voltage.values), 2.0),
+            (_span(voltage) < 0.1, 0.1),
+            (_is_clock(voltage, columns), 0.2),
+        )
+        return max(likeness, 0.1) * math.prod(weight for holds, weight in evidence if holds)
 
     best = max((Pair(*two) for two in permutations(columns, 2)), key=merit, default=None)
     return best if best and merit(best) else None
@@ -321,6 +350,10 @@ def _sweeps_alike(first: Pair, other: Pair) -> bool:
         and 0.3 < _span(other.voltage) / _span(first.voltage) < 3
         and (is_stepped(other.voltage.values) or not is_stepped(first.voltage.values))
     )
+
+
+def _is_whole(column: Column) -> bool:
+    return not np.nanmax(column.values % 1)
 
 
 def _span(column: Column) -> float:

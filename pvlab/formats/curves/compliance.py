@@ -44,11 +44,14 @@ def _plateaus(voltage: Array, current: Array) -> Mask:
     # The last point before the limit may be just under it, so look one further back.
     corner = before[np.argsort(voltage[before])[-2:][0]]
     step = current[corner] - limit
-    abrupt = step / (begins - voltage[corner]) * width > 10 * np.ptp(current[level])
+    run_up = begins - voltage[corner]
+    abrupt = width > 0.45 * run_up and step / run_up * width > 10 * np.ptp(current[level])
     if not abrupt or step < 5 * tolerance or (~level & (voltage > begins)).any():
         return none
     if at_zero:
         # A tracer that cannot sink current reads zero past Voc. The first zero marks the end.
-        return level & (voltage > begins)
-    # The same limit holds the other way, unless the current goes beyond it there.
-    return level | ((current >= -limit - tolerance) & (current.max() <= -limit + tolerance))
+        level &= voltage > begins
+    elif current.max() <= -limit + tolerance:
+        # The same limit holds the other way.
+        level |= current >= -limit - tolerance
+    return level

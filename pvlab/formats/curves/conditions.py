@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -23,6 +24,7 @@ _FIELDS = {
 }
 _OF_DEVICE = {"cell", "module", "mod", "sample", "device", "dut", "pv", "panel", "active", "back"}
 _OF_DEVICE |= {"pixel", "pix", "aperture", "mask", "poa", "zelle", "zell", "modul"}
+_UNIT_IS_ENOUGH = _OF_DEVICE | {"a", "size", "chuck", "stage"}
 # Keys with these words are about something else, or are not what was measured.
 FOREIGN_WORDS = {"ref", "reference", "monitor", "mon", "nominal", "rated", "stc", "noct", "sign"}
 FOREIGN_WORDS |= {"coeff", "coefficient", "coef", "co", "tc", "alpha", "beta", "factor", "dev"}
@@ -102,7 +104,11 @@ def _sources(
     facts = [(_as_condition(fact.label), fact) for fact in table.facts if fact.numbers]
     facts = [(label, fact) for label, fact in facts if label.quantity == quantity]
     for label, fact in sorted(facts, key=lambda each: -_rank(each[0])):
-        if _rank(label) >= 0:
+        # "Hotplate: 100 °C" is in the right unit, but says nothing of the device.
+        vague = (
+            label.by_unit and quantity != "irradiance" and not set(label.words) & _UNIT_IS_ENOUGH
+        )
+        if _rank(label) >= 0 and not vague:
             yield label, _spread(fact, quantity, sweeps)
 
 
@@ -126,6 +132,8 @@ def _in_name(quantity: str, sweep: Sweep) -> Iterator[tuple[Label, float]]:
 
 def _nearest(columns: Sequence[Column], sweep: Sweep) -> Column:
     """Of several columns in one unit, that in the sweep's own group."""
+    if len(columns) == 1:
+        return columns[0]
     start = min(sweep.pair.voltage.number, sweep.pair.current.number)
     alike = [column for column in columns if column.label.text == columns[0].label.text]
     if alike[0].number < min(c.number for c in sweep.table.find("voltage") or alike):
@@ -143,7 +151,7 @@ def _mean(values: Array) -> float:
 def _as_condition(label: Label) -> Label:
     """In a header, a power density is the lamp's."""
     if label.quantity == "power_density" and not {"max", "out", "output"} & set(label.words):
-        return Label(label.text, "irradiance", label.unit, None, label.name, label.words)
+        return replace(label, quantity="irradiance")
     return label
 
 

@@ -24,6 +24,8 @@ def names_of(sweeps: Sequence[Sweep]) -> list[str]:
     """Whatever tells them apart of sheet, title, column and label; else 0, 1, 2..."""
     parts = [_parts(sweep) for sweep in sweeps]
     telling = [n for n, values in enumerate(zip(*parts, strict=True)) if len(set(values)) > 1]
+    if len({own[0] for own in parts}) == len(parts):
+        telling = telling[:1]
     names = [" ".join(filter(None, (own[n] for n in telling)))[:_LONGEST] for own in parts]
     counts = Counter(names)
     names = [

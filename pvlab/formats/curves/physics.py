@@ -4,7 +4,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from pvlab.formats.curves.scales import AMPERES, DENSITIES, USUAL_DENSITY, typed
+from pvlab.formats.curves.scales import AMPERES, DENSITIES, USUAL_DENSITY, lit_extent, typed
 from pvlab.formats.curves.shapes import in_line
 from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.tables import Column
@@ -18,6 +18,7 @@ _UNSET_AREA = 0.001
 _MOST_CONVERTED = 0.8
 _LEAST_CONVERTED = 5e-4
 _MOST_AMPERES = 60.0
+_LEAST_SWEEP = 0.005
 _MOST_VOLTS = 2000.0
 
 
@@ -25,11 +26,17 @@ def check_shape(sweep: Sweep) -> None:
     """The current of a cell or a module only falls as the voltage rises."""
     order = np.argsort(sweep.voltage, kind="stable")
     voltage, current = sweep.voltage[order], without_spikes(sweep.current[order])
-    if np.ptp(voltage) < 0.1 * np.abs(voltage).max():
+    if np.ptp(voltage) < max(0.1 * np.abs(voltage).max(), _LEAST_SWEEP):
         sweep.warn(
             "no-sweep",
             f"The voltage stays between {voltage[0]:.4g} and {voltage[-1]:.4g}, so this is a log "
             f"or a failed sweep rather than an I-V curve. If it is one, check --columns.",
+        )
+    elif np.ptp(current) < 0.1 * np.abs(current).max():
+        sweep.warn(
+            "level-current",
+            "The current hardly changes with voltage: the sweep stops before the knee, a lead was "
+            "open, or this column is a monitor. If the last, choose another with --columns.",
         )
     elif _rises(voltage, current):
         sweep.warn(
@@ -77,11 +84,12 @@ def check_size(sweep: Sweep, *, given: Container[str]) -> None:
         message = f"The area of {area:g} cm² looks like an unset default, and was not used."
         sweep.warn("implausible-area", f"{message} Give --area if it is known.")
         area = None
-    delivering = (sweep.current > 0) & (sweep.voltage > 0)
-    lit = sweep.kind == "light" and delivering.any()
-    volts = float(sweep.voltage[delivering].max() if lit else np.abs(sweep.voltage).max())
-    volts *= sweep.voltage_unit.scale
-    amperes = unit.scale * float(sweep.current[delivering].max() if lit else -sweep.current.min())
+    written, volts = lit_extent(sweep)
+    lit = sweep.kind == "light" and volts > 0
+    if not lit:
+        written = -float(sweep.current.min())
+        volts = float(np.abs(sweep.voltage).max()) * sweep.voltage_unit.scale
+    amperes = written * unit.scale
     guessed = any(notice.code == "guessed-units" for notice in sweep.warnings)
     if guessed or ("voltage" not in given and _voltage_is_odd(sweep, volts, amperes, is_density)):
         return
@@ -94,7 +102,7 @@ def check_size(sweep: Sweep, *, given: Container[str]) -> None:
     if is_density or area:
         density = amperes if is_density else amperes / (area or 1.0)
         _check_density(sweep, density, volts)
-    elif amperes > _MOST_AMPERES or (amperes > 25 and volts < 2):
+    elif amperes > _MOST_AMPERES or (volts < 4 and amperes > (25 if volts < 0.8 else 12)):
         _doubt_current(sweep, f"an Isc of {amperes:.4g} A", 1e-3)
 
 

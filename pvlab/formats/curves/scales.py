@@ -19,6 +19,8 @@ DENSITIES = tuple(map(known_unit, ("mA/cm2", "A/cm2", "A/m2", "uA/cm2")))
 USUAL_DENSITY = (1e-3, 0.07)
 _LARGEST_VOLTS = 100.0
 _LARGEST_AMPERES = 20.0
+_JUNCTION_VOLTS = 0.7
+_LEAST_MODULE_VOLTS = 4.0
 
 
 def settle_units(sweeps: Sequence[Sweep]) -> None:
@@ -117,27 +119,34 @@ def _by_size(sweeps: Sequence[Sweep], candidates: Sequence[Unit]) -> Unit:
         largest = max(float(np.abs(sweep.current).max()) for sweep in sweeps)
         return _dark_unit(sweeps[0], largest, candidates)
     sweep = max(lit, key=lambda each: float(each.current.max()))
-    written = float(np.median(sweep.current[sweep.current > 0])) if sweep.current.max() > 0 else 0.0
-    written = max(written, np.nan_to_num(intercepts(sweep.voltage, sweep.current)[0]))
+    written, volts = lit_extent(sweep)
     area = sweep.conditions.get("area_cm2")
     low, high = USUAL_DENSITY
     amperes = [unit for unit in candidates if unit.quantity == "current"]
     densities = [unit for unit in candidates if unit not in amperes]
-    if area and amperes:
-        assert sweep.voltage_unit
-        # A module's area is shared between its junctions, of about 0.7 V each.
-        volts = float(sweep.voltage[sweep.current > 0].max(initial=0.0)) * sweep.voltage_unit.scale
-        junctions = max(volts / 0.7, 1.0) if volts > 4 else 1.0
-        for unit in amperes:
-            if low <= written * unit.scale * junctions / area <= high:
-                return unit
-    if area or not amperes:
-        for unit in densities:
-            if low / (10 if unit is DENSITIES[0] else 1) <= written * unit.scale <= high:
-                return unit
+    # A module's area is shared between its junctions.
+    junctions = volts / _JUNCTION_VOLTS if volts > _LEAST_MODULE_VOLTS else 1.0
+    for unit in amperes:
+        if area and low <= written * unit.scale * junctions / area <= high:
+            return unit
+    for unit in densities if area or not amperes else ():
+        if low / (10 if unit is DENSITIES[0] else 1) <= written * unit.scale <= high:
+            return unit
     if not amperes:
         return DENSITIES[1] if written < 1 else DENSITIES[0]
-    return next((u for u in amperes if written * u.scale <= _LARGEST_AMPERES), amperes[-1])
+    # Cells of a higher voltage than silicon's are made small.
+    most = 2.0 if 1.1 * _JUNCTION_VOLTS < volts < _LEAST_MODULE_VOLTS else _LARGEST_AMPERES
+    return next((unit for unit in amperes if written * unit.scale <= most), amperes[-1])
+
+
+def lit_extent(sweep: Sweep) -> tuple[float, float]:
+    """The largest current as written, and the largest voltage in volts, that deliver power."""
+    assert sweep.voltage_unit
+    delivering = sweep.current > 0
+    forward = delivering & (sweep.voltage >= 0)
+    kept = forward if forward.any() else delivering
+    volts = float(sweep.voltage[kept].max(initial=0.0)) * sweep.voltage_unit.scale
+    return float(sweep.current[kept].max(initial=0.0)), volts
 
 
 def _dark_unit(sweep: Sweep, largest: float, candidates: Sequence[Unit]) -> Unit:

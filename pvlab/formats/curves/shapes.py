@@ -64,7 +64,7 @@ def ratio(x: Array, y: Array) -> float | None:
     if len(x) < 3 or not x.any() or not y.any():
         return None
     factor = float(np.dot(x, y) / np.dot(x, x))
-    miss = np.abs(y - factor * x).max() - 0.002 * np.abs(y).max()
+    miss = np.abs(y - factor * x).max() - 0.008 * np.abs(y).max()
     if miss > 0.04 * np.abs(y).max():
         return None
     return factor if miss <= 0 or miss <= _step(y) + abs(factor) * _step(x) else None
@@ -87,8 +87,9 @@ def is_counter(values: Array) -> bool:
 def is_stepped(values: Array) -> bool:
     """Whether most steps are of one size, as a source makes them."""
     steps = np.abs(np.diff(values[np.isfinite(values)]))
-    steps = steps[steps > 0]
-    return len(steps) > 3 and np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.8
+    # Repeated readings of one set point make no step.
+    steps = steps[steps > 0.5 * steps.mean()] if len(steps) else steps
+    return len(steps) > 3 and np.mean(np.isclose(steps, np.median(steps), rtol=0.1, atol=0)) > 0.8
 
 
 def intercepts(voltage: Array, current: Array) -> tuple[float, float]:

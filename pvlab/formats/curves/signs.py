@@ -1,16 +1,22 @@
 """Bring a table's sweeps to the generator convention."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.settings import SIGNS
 from pvlab.model.curve import Kind
-from pvlab.model.orientation import Orientation, orient
+from pvlab.model.orientation import OFFSET_CURRENT, Orientation, orient
+
+_DARK = re.compile(r"dark|dunkel|obscur|oscur|暗", re.IGNORECASE)
+_LIGHT = re.compile(r"light|illum|hell\b", re.IGNORECASE)
 
 
-def apply_signs(sweeps: Sequence[Sweep], sign: str | None) -> None:
+def apply_signs(sweeps: Sequence[Sweep], sign: str | None, file_name: str) -> None:
     """A sweep whose shape cannot tell follows the others of its table, if those all agree."""
+    for sweep in sweeps:
+        sweep.expected = _labelled_kind(sweep, file_name if len(sweeps) <= 2 else "")
     judged = [_judge(sweep) for sweep in sweeps]
     agreed = {(each.voltage_sign, each.current_sign) for each in judged if each.certain}
     for sweep, own in zip(sweeps, judged, strict=True):
@@ -28,6 +34,13 @@ def apply_signs(sweeps: Sequence[Sweep], sign: str | None) -> None:
                 f"so the sign of the voltage was changed. If it was not, give --sign "
                 f"{'keep' if own.current_sign < 0 else 'flip-current'}.",
             )
+        elif sign is None and not (own.certain or agreed) and _conducts_in_reverse(sweep):
+            sweep.warn(
+                "doubtful-sign",
+                f"No diode shows, and the larger current was taken as reverse. If the device "
+                f"was wired backwards, give --sign "
+                f"{'flip-voltage' if own.current_sign < 0 else 'flip-both'}.",
+            )
         if sweep.expected == "light" and own.kind == "dark":
             sweep.warn("no-photocurrent", "It is labelled light, but delivers no power.")
         elif sweep.expected == "dark" and own.kind == "light":
@@ -41,6 +54,26 @@ def check_given_sign(sweep: Sweep) -> None:
         right = (sweep.signs[0] * own.voltage_sign, sweep.signs[1] * own.current_sign)
         name = next(name for name, signs in SIGNS.items() if signs == right)
         sweep.warn("doubtful-sign", f"The shape of the curve suggests --sign {name}.")
+
+
+def _conducts_in_reverse(sweep: Sweep) -> bool:
+    """Whether a dark sweep carries more current in reverse bias than forward, offsets aside."""
+    reverse = sweep.current.max() * (sweep.current_unit.scale if sweep.current_unit else 1.0)
+    larger = sweep.current.max() > -1.2 * sweep.current.min()
+    return bool(sweep.kind == "dark" and larger and reverse > OFFSET_CURRENT)
+
+
+def _labelled_kind(sweep: Sweep, file_name: str) -> Kind | None:
+    """By the nearest label that says one or the other."""
+    column, table = sweep.pair.current, sweep.table
+    own = (sweep.label, column.label.name, column.title)
+    for text in (*own, table.title, str(table.layout.get("sheet", "")), file_name):
+        dark, light = bool(_DARK.search(text)), bool(_LIGHT.search(text))
+        if dark != light and (dark or text in own):
+            return "dark" if dark else "light"
+        if dark or light:
+            break
+    return None
 
 
 def _judge(sweep: Sweep) -> Orientation:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pvlab.formats.curves.columns import FEWEST_POINTS, Pair
 from pvlab.formats.tables import Column, Table
-from pvlab.model.curve import Array
+from pvlab.model.curve import Array, Mask
 from pvlab.model.orientation import without_spikes
 
 Rows = NDArray[np.intp]
@@ -170,5 +170,6 @@ def _on_curve(strays: Sequence[Rows], sweep: Rows, voltage: Array, current: Arra
     below = rising[np.searchsorted(voltage[order], voltage[rows] - slack)]
     above = rising[np.searchsorted(voltage[order], voltage[rows] + slack) + 1]
     level = trend * current[rows]
-    far = np.abs(voltage[rows] - voltage[sweep].mean()) > 2 * np.ptp(voltage[sweep])
-    return rows[(level >= below - margin) & (level <= above + margin) & ~far]
+    far = np.abs(voltage[rows] - voltage[order[[0, -1]]].mean()) > 3 * np.ptp(voltage[sweep])
+    between: Mask = (level >= below - margin) & (level <= above + margin) & ~far
+    return rows[between]

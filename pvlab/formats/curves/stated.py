@@ -11,6 +11,7 @@ from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.tables import Table
 from pvlab.formats.tables.facts import Fact
 from pvlab.model.curve import Array
+from pvlab.model.orientation import OFFSET_CURRENT
 
 TOLERANCE = 0.05
 # The name in a curve's details, the symbol, the unit shown, and that unit in A, A/cm² or V.
@@ -78,6 +79,20 @@ def check_stated(sweeps: Sequence[Sweep]) -> None:
                     f"The file states {symbol} = {nearest[key] / scale:.4g} {unit}, but its points "
                     f"give {own[key] / scale:.4g} {unit}. Check --units and --columns.",
                 )
+
+
+def check_stated_light(sweeps: Sequence[Sweep]) -> None:
+    """A file whose curves are all dark cannot rightly state a large photocurrent."""
+    first = sweeps[0]
+    if any(sweep.kind == "light" for sweep in sweeps) or first.expected == "dark":
+        return
+    assert first.current_unit
+    is_density = first.current_unit.quantity == "current_density"
+    stated = stated_values(first.table, "j_sc" if is_density else "i_sc")
+    largest = np.abs(first.current).max() * first.current_unit.scale
+    if stated.max(initial=0.0) > max(0.1 * largest, OFFSET_CURRENT):
+        message = "The file states a short-circuit current, but its points show none."
+        first.warn("stated-mismatch", f"{message} Check --columns.")
 
 
 def _key_points(sweep: Sweep) -> dict[str, float]:

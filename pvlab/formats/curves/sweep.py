@@ -1,7 +1,7 @@
 """A sweep on its way from a table to a curve."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,8 +18,6 @@ from pvlab.model.curve import Array, Kind, Mask
 _OVERFLOW = 1e30
 _NO_DATA = (-9999.0, -99999.0)
 _CLIPPED_FLAG = re.compile(r"(in )?compl\w*( flag| hit| status)?|(source )?limit(ed)?|clipped")
-_DARK = re.compile(r"dark|dunkel|obscur|oscur|暗", re.IGNORECASE)
-_LIGHT = re.compile(r"light|illum|hell\b", re.IGNORECASE)
 
 
 @dataclass
@@ -29,6 +27,7 @@ class Sweep:
     Attributes:
         rows: Where in the table each reading stands.
         label: What the table calls it, if anything.
+        expected: Light or dark, by its labels.
         conditions: Fields of the curve, such as `area_cm2`.
         stated: The key points that the file gives for it.
     """
@@ -40,18 +39,13 @@ class Sweep:
     current: Array
     label: str
     warnings: list[Notice]
+    expected: Kind | None = None
     kind: Kind = "dark"
     signs: tuple[int, int] = (1, 1)
     voltage_unit: Unit | None = None
     current_unit: Unit | None = None
     conditions: dict[str, Any] = field(default_factory=dict)
     stated: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def expected(self) -> Kind | None:
-        """Light or dark, by its labels."""
-        text = f"{self.label} {self.pair.current.label.name} {self.pair.current.title}"
-        return "dark" if _DARK.search(text) else "light" if _LIGHT.search(text) else None
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code, message))
@@ -64,17 +58,24 @@ class Sweep:
             self.warn("compliance", f"Left out {_rows(count)} with the current held at a limit.")
 
 
-def sweeps_of(table: Table, pair: Pair) -> Iterator[Sweep]:
-    """The sweeps in a pair of columns, without the rows that hold no reading."""
+def sweeps_of(table: Table, pairs: Sequence[Pair]) -> list[Sweep]:
+    """The sweeps in a table's pairs of columns, without the rows that hold no reading."""
+    labelled = list(labelled_rows(table, pairs[0]))
+    clipped = _flagged(table) if len(pairs) == 1 else None
+    return [sweep for pair in pairs for sweep in _sweeps(table, pair, labelled, clipped)]
+
+
+def _sweeps(
+    table: Table, pair: Pair, labelled: Sequence[tuple[str, Rows]], clipped: Mask | None
+) -> Iterator[Sweep]:
     voltage, current = pair.voltage.values, pair.current.values
     readable = _is_reading(voltage) & _is_reading(current)
     overflowed = np.fmax(np.abs(voltage), np.abs(current)) >= _OVERFLOW
     # A column that ends before the other has lost nothing; a gap within it has.
     half_filled = ~readable & (np.isfinite(voltage) | np.isfinite(current))
-    clipped = _flagged(table)
     groups = [
         (label, group, _without_padding(group[readable[group]], voltage, current))
-        for label, group in labelled_rows(table, pair)
+        for label, group in labelled
     ]
     shared = [*table.warnings, *pair.warnings]
     if short := [label for label, _, rows in groups if 0 < len(rows) < FEWEST_POINTS]:

@@ -18,7 +18,7 @@ from pvlab.formats.tables.json_arrays import json_tables
 from pvlab.formats.tables.labels import KEY_POINTS
 from pvlab.formats.tables.table import Column, Table
 from pvlab.formats.tables.text import text_tables
-from pvlab.formats.tables.workbook import ARCHIVE, sheet_lines
+from pvlab.formats.tables.workbook import ARCHIVE, chosen_sheets, sheet_lines
 
 __all__ = ["Column", "Table", "contents", "is_summary", "naming", "read_tables", "tables_in"]
 
@@ -67,10 +67,10 @@ def _describes_others(table: Table) -> bool:
 
 def contents(path: Path) -> bytes:
     with path.open("rb") as file:
-        # A pipe has no size, so the limit also bounds the read.
-        too_large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
-        data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
-    if too_large or len(data) > limits.FILE_BYTES:
+        size = os.fstat(file.fileno()).st_size
+        # A pipe has no size, so the limit bounds the read instead.
+        data = b"" if size > limits.FILE_BYTES else file.read(size or limits.FILE_BYTES + 1)
+    if max(size, len(data)) > limits.FILE_BYTES:
         raise InputError(
             f"the file is larger than the limit of {limits.FILE_BYTES // 2**20} MB. Split it."
         )
@@ -97,14 +97,21 @@ def _tables(data: bytes, settings: ReadSettings) -> list[Table]:
 def _workbook_tables(data: bytes, settings: ReadSettings) -> list[Table]:
     tables: list[Table] = []
     notes: list[Fact] = []
-    for name, lines in sheet_lines(data, settings.sheet).items():
+    sheets = sheet_lines(data)
+    wanted = chosen_sheets(list(sheets), settings.sheet)
+    for name, lines in sheets.items():
         # Text that was pasted into a sheet stands whole in its first column.
         separator = "\t" if any("\t" in line.strip() for line in lines) else find_separator(lines)
         layout = {"format": "workbook", "sheet": name}
         found, trailer = text_tables(lines, separator, settings.decimal_mark, layout)
-        tables += _sharing_facts(found, trailer)
+        tables += _sharing_facts(found, trailer) if name in wanted else []
         if all(map(_describes_others, found)):
             notes += [*trailer, *(fact for table in found for fact in _facts_of(table))]
+    if not tables:
+        raise InputError(
+            "found no table with two or more columns of numbers. If they are formulas, open the "
+            "workbook and save it, so that it holds their values."
+        )
     return [replace(table, facts=[*table.facts, *notes[:_SHARED_FACTS]]) for table in tables]
 
 

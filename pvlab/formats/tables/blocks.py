@@ -1,6 +1,7 @@
 """Find the blocks of numeric rows among a file's lines."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -12,6 +13,7 @@ from pvlab.formats.tables.cells import (
     MISSING,
     NUMBER,
     TEXT,
+    content,
     is_comment,
     outline,
     pattern,
@@ -46,6 +48,7 @@ class Block:
     numeric: set[int] = field(default_factory=set)
     damaged: list[int] = field(default_factory=list)
     width: int = 0
+    last_line: int = 0
 
     @property
     def opens_with_text(self) -> bool:
@@ -62,6 +65,11 @@ class Block:
         if TEXT in shared:
             return shared.count(NUMBER) > 1
         return NUMBER in shared or MISSING in shared
+
+    def has_note_before(self, row: str) -> bool:
+        """Whether this is the first row's numbers, with text in the margin to their left."""
+        start = self.first.index(NUMBER)
+        return not self.opens_with_text and row[start:].startswith(self.first[start:].rstrip(EMPTY))
 
     def widen(self, row: str) -> None:
         self.numeric.update(column for column, cell in enumerate(row) if cell == NUMBER)
@@ -83,7 +91,31 @@ def find_blocks(lines: Sequence[str], separator: str) -> tuple[list[Block], list
         else:
             blocks.append(block)
         text = []
+    for block, below in pairwise([*blocks, Block("", 0, text)]):
+        _note_damaged_ends(block, below.above, separator)
     return blocks, text
+
+
+def _note_damaged_ends(block: Block, below: Sequence[str], separator: str) -> None:
+    """A first or last row with a bad cell must not pass for a line of the header or the trailer."""
+
+    def is_damaged(line: str) -> bool:
+        cells = split(line, separator)
+        if is_comment(line) or len(cells) != len(block.first):
+            return False
+        own = [outline(cells[column]) for column in block.numeric if column < len(cells)]
+        bad = [cell for cell in own if content(cell) != NUMBER]
+        return 0 < len(bad) < len(own) and all(
+            content(cell) != TEXT or re.search("0[.,]0", cell) for cell in bad
+        )
+
+    first = block.line_number
+    while block.above and is_damaged(block.above[-1]):
+        block.above.pop()
+        first -= 1
+        block.damaged.insert(0, first)
+    if below and is_damaged(below[0]):
+        block.damaged.append(block.last_line + 1)
 
 
 def _runs(lines: Sequence[str], separator: str) -> Iterator[Block]:
@@ -103,14 +135,17 @@ def _runs(lines: Sequence[str], separator: str) -> Iterator[Block]:
             after_blank = True
             continue
         if block is not None:
+            nearby = [*block.rows[-2:], *lines[index : index + 2]]
+            # A row of another width may be a summary, unless the first column runs on through it.
             suspect = len(row) != len(previous) and (
                 after_blank or len(block.rows) <= _LONGEST_PREAMBLE or len(row) > len(block.first)
             )
-            if not (row in accepted or block.accepts(row)) or (
-                suspect
-                and row.count(NUMBER) > 1
-                and not _in_step([*block.rows[-2:], *lines[index : index + 2]], block, separator)
-            ):
+            if row in accepted or block.accepts(row):
+                belongs = not suspect or row.count(NUMBER) < 2 or _in_step(nearby, block, separator)
+            else:
+                belongs = block.has_note_before(row) and _in_step(nearby, block, separator)
+            if not belongs:
+                block.last_line = index
                 yield block
                 block = None
         if block is None and row.count(NUMBER) > 1:
@@ -148,7 +183,7 @@ def _in_step(rows: Sequence[str], block: Block, separator: str) -> bool:
     joint = min(len(block.rows), 2)
     steps = [after - before for before, after in pairwise(values)]
     across = steps.pop(joint - 1)
-    if math.isnan(across):
+    if math.isnan(across) or not steps:
         return True
     return across == 0 or any(step and 0.2 < across / step < 5 for step in steps)
 
@@ -162,7 +197,7 @@ def _resumes(earlier: Block, later: Block, separator: str) -> bool:
         or len(later.first) != len(earlier.first)
     ):
         return False
-    if not earlier.accepts(later.first) or len(earlier.rows) + len(later.rows) < 4:
+    if not earlier.accepts(later.first):
         return False
     news = [line for line in between if line not in earlier.above[-_LONGEST_INTERRUPTION:]]
     if any(fact.label.quantity in _OF_A_CURVE for fact in parse_facts(news, separator)):
@@ -179,6 +214,7 @@ def _join(earlier: Block, later: Block) -> None:
     if any(not is_comment(line) and "0" in outline(line) for line in later.above):
         earlier.damaged.append(later.line_number - 1)
     earlier.rows += later.rows
+    earlier.last_line = later.last_line
     earlier.numeric |= later.numeric
     earlier.width = max(earlier.width, later.width)
 
@@ -191,10 +227,9 @@ def _is_text(block: Block, separator: str) -> bool:
     quantities = {parse_label(key).quantity for key in keys}
     if {"voltage"} < quantities and len(block.numeric) >= 8 and not quantities & KEY_POINTS:
         return False
+    names = [parse_label(c).quantity for line in block.above[-1:] for c in split(line, separator)]
     if len(keys) < 3:
-        names = split(block.above[-1], separator) if block.above else []
-        under_names = sum(parse_label(name).quantity in _OF_A_CURVE for name in names) > 1
-        return not under_names or quantities != {None}
-    if len(set(keys)) <= len(keys) / 2:
+        return sum(name in _OF_A_CURVE for name in names) < 2 or quantities != {None}
+    if len(set(keys)) <= len(keys) / 2 or ("voltage" in names and len(keys) > 10):
         return False
     return bool(quantities - {None, "time"}) or any(key.endswith((":", "=")) for key in keys)

@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -29,6 +30,8 @@ _GROUPED = r"[-+]?[0-9]{1,3}(?:[,.' ’][0-9]{3})+(?:[.,][0-9]+)?"
 _READING = re.compile(
     rf"'?(?P<number>{PLAIN_NUMBER}|{_GROUPED})(?: ?(?P<prefix>[pnuµμmk]?)(?P<base>[VA]?))"
 )
+# Spreadsheets may show -0.25 as (0.25) or 0.25-.
+_LEDGER_NEGATIVE = re.compile(r"\(([0-9]+[.,][0-9.,]+)\)|([0-9]+[.,][0-9.,]+)-")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
 _MISSING = re.compile(
     r"[-+]?(nan|inf|infinity|∞|0\.#\w+)|n/?a|n\.a\.|null|none|-{1,4}|—|\?+|\*+|#[\w/]+[!?]|#n/?[av]"
@@ -38,7 +41,7 @@ _MISSING = re.compile(
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _COMMENT = ("#", "%", "//", "!")
 _LONGEST_NUMBER = 80
-_SAMPLED_LINES = 300
+_SAMPLED_RUNS, _RUN = 40, 5
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -64,11 +67,17 @@ def content(cell: str) -> str:
     """NUMBER, TEXT, MISSING or EMPTY."""
     if not cell:
         return EMPTY
-    if len(cell) > _LONGEST_NUMBER:
-        return TEXT
-    if _READING.fullmatch(cell):
+    if _reading(cell):
         return NUMBER
     return MISSING if _MISSING.fullmatch(outline(cell)) else TEXT
+
+
+def _reading(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    if negative := _LEDGER_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
+    return _READING.fullmatch(cell)
 
 
 def is_comment(line: str) -> bool:
@@ -81,18 +90,24 @@ def pattern(line: str, separator: str) -> str:
     return TEXT if is_comment(line) and not contents.startswith(MISSING) else contents
 
 
+def spread_sample(lines: Sequence[str]) -> list[str]:
+    """Short runs of lines from all over, so that rows that take turns are all seen."""
+    stride = max(len(lines) // _SAMPLED_RUNS, _RUN)
+    return [line for start in range(0, len(lines), stride) for line in lines[start : start + _RUN]]
+
+
 def find_separator(lines: Sequence[str]) -> str:
     """The separator that leaves the most characters standing as numbers, two or more a line."""
     filled = [line for line in lines if len(line) > 2]
-    sample = [outline(line[:2000]) for line in filled[:: len(filled) // _SAMPLED_LINES + 1]]
+    sample = Counter(outline(line[:2000]) for line in spread_sample(filled))
 
     def score(separator: str) -> int:
         total = 0
-        for line in sample:
+        for line, count in sample.items():
             if (separator == SPACES or separator in line) and not is_comment(line):
                 numbers = [cell for cell in split(line, separator) if content(cell) == NUMBER]
                 if len(numbers) > 1:
-                    total += sum(len(number.replace(" ", "")) for number in numbers)
+                    total += count * sum(len(number.replace(" ", "")) for number in numbers)
         return total
 
     scores = {separator: score(separator) for separator in SEPARATORS}
@@ -102,12 +117,14 @@ def find_separator(lines: Sequence[str]) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def decimal_mark(cells: Sequence[str]) -> tuple[str, str | None]:
+def decimal_mark(cells: Collection[str]) -> tuple[str, str | None]:
     """The mark that the numbers use, and a number that could be read either way if all can."""
+    if not any("," in cell for cell in cells):
+        return ".", None
     votes = {".": 0, ",": 0}
     doubtful = None
     whole = False
-    for cell in cells:
+    for cell in sorted(cells):
         if content(cell) != NUMBER:
             continue
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
@@ -124,7 +141,7 @@ def decimal_mark(cells: Sequence[str]) -> tuple[str, str | None]:
 
 def to_number(cell: str, mark: str = ".", *, grouped: bool = False) -> float:
     """NaN for what is no number. With `grouped`, the other mark parts thousands even if alone."""
-    match = _READING.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
+    match = _reading(cell)
     if match is None:
         return math.nan
     digits = re.sub("[' ’]", "", match["number"]).lower().replace("d", "e")
@@ -147,8 +164,9 @@ def to_numbers(cells: Sequence[str], mark: str) -> tuple[Array, bool]:
     )
     if not grouped and "_" not in joined:
         try:
-            plain = joined.replace(",", ".").split("\n")
-            return np.array([cell or "nan" for cell in plain], dtype=np.float64), True
+            plain = joined.replace(",", ".").split("\n") if "," in joined else cells
+            filled = plain if all(plain) else [cell or "nan" for cell in plain]
+            return np.fromiter(map(float, filled), np.float64, len(cells)), True
         except ValueError:
             pass
     numbers = {cell: to_number(cell.strip(), mark, grouped=grouped) for cell in set(cells)}
@@ -157,5 +175,5 @@ def to_numbers(cells: Sequence[str], mark: str) -> tuple[Array, bool]:
 
 def unit_in(cell: str) -> str:
     """The "V" or "A" of a reading such as "12.5 mA". Its prefix goes into the number."""
-    match = _READING.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
+    match = _reading(cell)
     return match["base"] if match else ""

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from pvlab.errors import InputError
 from pvlab.formats import limits
@@ -23,6 +24,7 @@ _CODE_PAGES = {
     "cp850": ("µA", "cm²", "°C"),
 }
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"\n]|""|\n(?![-+0-9])){0,300}"(?![^,;\t\n])')
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _SAMPLE = 65536
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
 _REPLACEMENTS = (
@@ -31,8 +33,6 @@ _REPLACEMENTS = (
     *((mark, "") for mark in "\ufeff\u200b\x00\x1a"),
     *((space, " ") for space in "\xa0\u202f\u2009\u3000"),
     *((dash, "-") for dash in "−–"),
-    ("，", ","),
-    ("：", ":"),
 )
 
 
@@ -42,6 +42,8 @@ def decode(data: bytes) -> tuple[str, str]:
     text = data.decode(encoding, errors="replace")
     for old, new in _REPLACEMENTS:
         text = text.replace(old, new)
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
     return text, encoding
 
 

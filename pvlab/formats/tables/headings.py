@@ -11,6 +11,7 @@ from pvlab.formats.tables.labels import parse_label
 from pvlab.formats.units import parse_unit
 
 _LOOK_BACK = 6
+_LONGEST_LINE = 100_000
 _MARKER = re.compile(r"^ *(?:(?:#+|%|//|!) *)?(?:(?:columns?|fields|format) *[:=] *)?", re.I)
 _DECLARED = re.compile(r"\W*(?:label|col|column|spalte)[ _#]*([0-9]{1,4}) ?[:=\t,;.-]\s*(.+)", re.I)
 _UNIT_ROW = re.compile(r"(y.)?units?(.label)?:?", re.IGNORECASE)
@@ -33,7 +34,7 @@ def find_heading(block: Block, separator: str) -> Heading:
     above = block.above
     start, last = max(len(above) - _LOOK_BACK, 0), len(above) - 1
     rows = {n: _cells(above[n], block, separator) for n in range(start, len(above))}
-    named = [n for n, row in rows.items() if _names_quantities(row, block, adjacent=n == last)]
+    named = [n for n, row in rows.items() if _names_quantities(row, adjacent=n == last)]
     nearest = rows.get(last, [])
     names_all = _is_row_of_names(nearest) and all(nearest[column] for column in block.numeric)
     if names_all and named and not _names_both(rows[named[-1]]):
@@ -68,7 +69,7 @@ def _cells(line: str, block: Block, separator: str) -> list[str]:
     if sum(map(bool, own)) > 1 and all(own[column : column + 1] > [""] for column in block.numeric):
         return _padded(own, block.width)
     others = [split(line, other) for other in SEPARATORS if other != SPACES]
-    words = _words(line)
+    words = _words(line)[: 6 * block.width]
     for cells in (own, *others, re.split(r"\s{2,}", line.strip()), words, _phrases(words)):
         names = [cell for cell in cells if cell]
         for columns in (filled, sorted(block.numeric)):
@@ -90,7 +91,7 @@ def _padded(cells: list[str], width: int) -> list[str]:
 def _words(line: str) -> list[str]:
     """Split at spaces, keeping a unit with the name before it."""
     words: list[str] = []
-    for word in re.findall(r'"[^"]*"|(?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\])+', line[:20_000]):
+    for word in re.findall(r'"[^"]*"|(?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\])+', line[:_LONGEST_LINE]):
         is_unit = word[0] in "([/" or word == "in"
         if words and words[-1][0] not in "([" and (is_unit or words[-1].endswith(("/", " in"))):
             words[-1] += f" {word}"
@@ -118,22 +119,22 @@ def _begins_name(before: str, word: str) -> bool:
     return parse_label(word).quantity is not None
 
 
-def _names_quantities(row: Sequence[str], block: Block, *, adjacent: bool) -> bool:
+def _names_quantities(row: Sequence[str], *, adjacent: bool) -> bool:
+    """Whether this is a row of names or units, and not a key with its value."""
     filled = [cell for cell in row if cell]
-    if not filled or (
-        any(cell.endswith((":", "=")) for cell in filled[:1]) and not _names_both(row)
-    ):
+    if not filled or re.search(r"[:=] *[-+]?[0-9]", filled[0]):
         return False
-    if any(re.search(r"[:=] *[-+]?[0-9]", cell) for cell in filled[:1]):
-        return False
+    if any(_names_both(two) for two in pairwise(filled)):
+        return True
     quantities = [parse_label(cell).quantity for cell in filled if content(cell) != NUMBER]
+    if filled[0].endswith((":", "=")):
+        return False
     if len(quantities) < len(filled) or len(filled) == 1:
-        # Such as "Voltage, 25, 35, 45". "Start voltage, 0.1" is a setting.
-        first = parse_label(filled[0])
-        setting = len(filled) <= 2 and (first.words or (block.width == 2 and len(filled) == 1))
-        return adjacent and not setting and ("voltage" in quantities)
+        # "Voltage, 25, 35, 45" names columns, and "Start voltage, 0.1" does not.
+        bare = not parse_label(filled[0]).words and len(row) > 1
+        return adjacent and "voltage" in quantities and (len(filled) > 2 or bare)
     known = sum(quantity is not None for quantity in quantities)
-    return known > 1 or _is_row_of_units(row) or (known == 1 and adjacent) or _names_both(row)
+    return known > 1 or _is_row_of_units(row) or (known == 1 and adjacent)
 
 
 def _names_both(row: Sequence[str]) -> bool:

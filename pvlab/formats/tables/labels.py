@@ -20,10 +20,9 @@ DIMENSIONS = {
     "efficiency": "fraction",
 }
 KEY_POINTS = frozenset(DIMENSIONS)
-# A name may say current where its unit says density, and the other way round.
+# A name may say current where its unit says density.
 _BY_UNIT = {
     ("current", "current_density"): "current_density",
-    ("current_density", "current"): "current",
     ("i_sc", "current_density"): "j_sc",
     ("j_sc", "current"): "i_sc",
     ("i_mp", "current_density"): "j_mp",
@@ -53,7 +52,8 @@ _NAMES = {
     "current": r"\w*(current|strom)\w*|\b(curr?|amps?|amperes?|amperage|courant|corriente|corrente"
     r"|stroom|prad|proud|virta|akım|akim|arus|ток)\b|电流|電流|전류",
     "area": r"\w*(area|flache|flaeche)\b|\b(surface|superficie)\b|площадь|面积|面積",
-    "temperature": r"\w*temperatur\w*|\b(temp|t ?(cell|mod|module|amb|pv))\b|температура|温度",
+    "temperature": r"\w*temperatur\w*|\b(temp|t ?(cell|mod|module|amb|pv|sample))\b"
+    r"|температура|温度",
     "irradiance": r"\b(irr|irrad\w*|insolation|poa|einstrahlung|bestrahlung\w*|eclairement)\b",
     "cells": r"^(n |number of |no of |num |of )?(series )?cells( in series)?$|^n ?s$|^zellenzahl$",
     "capacitance": r"\b(capacitance|kapazitat|cap)\b",
@@ -126,14 +126,16 @@ def parse_label(text: str) -> Label:
     """Take apart a name such as "Ewe/V", "Strom in mA" or "J_rev [mA/cm²]"."""
     text = text.strip()
     short = unicodedata.normalize("NFKC", text[:_LONGEST]).strip(" :=")
+    if (whole := re.fullmatch(r"\[([^\[\]]+)\]", short)) and not parse_unit(whole[1]):
+        short = whole[1]
     name, unit, odd_unit = _bracketed_unit(short)
     if unit is None and odd_unit is None:
         name, unit = _trailing_unit(short)
     quantity, firm, words = _meaning(name)
-    if quantity == "time" and name == "T" and unit is None:
+    if quantity == "time" and name == "T" and (unit is None or unit.quantity != "time"):
         quantity = "temperature"
     if unit is not None and quantity is not None and not _suits(quantity, unit):
-        if firm:
+        if firm or (quantity, unit.quantity) == ("current_density", "current"):
             odd_unit = unit.symbol
             unit = None
         else:
@@ -175,7 +177,9 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
     if text.upper() not in ("V", "F", "FF", "C", "K", "H", "S") and (unit := parse_unit(text)):
         return "", unit
     starts = [match.start() for match in _WORD_START.finditer(text)][-8:]
-    starts += [match.start() for match in re.finditer(r"(?<=\w)[mun][AV]\b", text)][-1:]
+    # Glued on, as in "CurrentmA" but not "I_smuA".
+    if glued := re.fullmatch(r"([^\W_]+)[mun][AV]", text):
+        starts += [glued.end(1)] if _meaning(glued[1])[0] else []
     for start in starts:
         ends = [match.start() for match in _WORD_END.finditer(text, start)][:5]
         for end in reversed(ends):
@@ -200,7 +204,7 @@ def _meaning(name: str) -> tuple[str | None, bool, tuple[str, ...]]:
     spaced = _CAMEL.sub(" ", name.replace("|", " abs ")).lower()
     bare = "".join(c for c in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(c))
     words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)))
-    words = _GLUED.sub(r"\1 \2", words)
+    words = _GLUED.sub(r"\1 \2", words.partition(" vs ")[0])
     for quantity, pattern in _NAME_PATTERNS:
         if match := pattern.search(words):
             return quantity, True, _without(match)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Column:
         """In SI units, but for °C, cm² and A/cm². As written if the column has no unit."""
         return self.values * self.unit.scale + self.unit.offset if self.unit else self.values
 
-    @property
+    @cached_property
     def count(self) -> int:
         """How many of its cells are numbers."""
         return int(np.isfinite(self.values).sum())

@@ -17,8 +17,10 @@ from pvlab.formats.tables.cells import (
     SPACES,
     content,
     decimal_mark,
+    outline,
     pattern,
     split,
+    spread_sample,
     to_numbers,
     unit_in,
 )
@@ -66,8 +68,8 @@ def _table(
 ) -> Table:
     warnings = []
     if mark is None:
-        sample = block.rows[:: len(block.rows) // _SAMPLED_ROWS + 1]
-        mark, doubtful = decimal_mark([cell for row in sample for cell in split(row, separator)])
+        sample = spread_sample(block.rows)
+        mark, doubtful = decimal_mark({cell for row in sample for cell in split(row, separator)})
         if doubtful:
             message = (
                 f"The comma in {doubtful} was taken as a decimal mark. "
@@ -84,7 +86,7 @@ def _table(
     found: dict[str, str | int] = {"line": block.line_number, "decimal": _MARK_NAMES[mark]}
     if "sheet" not in layout:
         found["separator"] = SEPARATORS[separator]
-    facts += _facts_beside(columns)
+    facts += _gathered(_facts_beside(columns))
     return Table(columns, facts, "".join(titles), {**layout, **found}, tuple(warnings))
 
 
@@ -92,8 +94,7 @@ def _closed_up(block: Block, separator: str) -> Block:
     """Tabs that only pad, so that their number changes from row to row, count as one."""
     if separator != "\t":
         return block
-    rows = block.rows[:: len(block.rows) // _SAMPLED_ROWS + 1]
-    patterns = {pattern(row, separator).rstrip() for row in rows}
+    patterns = {pattern(outline(row), separator).rstrip() for row in spread_sample(block.rows)}
     if len(patterns) == 1 or len({row.replace(" ", "") for row in patterns}) > 1:
         return block
     # Curves that take turns in columns of their own look the same, but have names for them all.
@@ -166,6 +167,9 @@ def _columns(block: Block, heading: Heading, separator: str, mark: str) -> list[
 def _transposed(rows: Sequence[str], separator: str, width: int) -> Iterable[Sequence[str]]:
     if any('"' in row for row in rows):
         cells = [split(row, separator) for row in rows]
+    elif separator != SPACES and len(counts := {row.count(separator) for row in rows}) == 1:
+        flat, count = separator.join(rows).split(separator), counts.pop() + 1
+        return [flat[n::count] if n < count else [""] * len(rows) for n in range(width)]
     else:
         cells = [row.split(None if separator == SPACES else separator) for row in rows]
     cells[0] += [""] * (width - len(cells[0]))
@@ -253,3 +257,15 @@ def _facts_beside(columns: Sequence[Column]) -> Iterator[Fact]:
                 yield fact
             elif key and cell and values.texts:
                 yield Fact(parse_label(key), cell)
+
+
+def _gathered(facts: Iterable[Fact]) -> list[Fact]:
+    """A key that stands beside each of several curves becomes one fact with a value for each."""
+    by_key: dict[Label, list[Fact]] = {}
+    for fact in facts:
+        by_key.setdefault(fact.label, []).append(fact)
+    return [
+        Fact(label, each[0].text, tuple(number for fact in each for number in fact.numbers))
+        for label, each in by_key.items()
+        if len(each) == 1 or each[0].numbers or len({fact.text for fact in each}) == 1
+    ]

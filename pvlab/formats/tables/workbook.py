@@ -23,10 +23,10 @@ def first_sheet_lines(data: bytes, name: str) -> list[str] | None:
         return _lines(sheets)[name] if sheets and sheets[0].title == name else None
 
 
-def sheet_lines(data: bytes, sheet: str | int | None) -> dict[str, list[str]]:
-    """The lines of each sheet, or of the one that was asked for. Formulas give their last value."""
+def sheet_lines(data: bytes) -> dict[str, list[str]]:
+    """The lines of each sheet. Formulas give their last value."""
     with _damage_reported():
-        return _lines(_chosen(_open(data).worksheets, sheet))
+        return _lines(_open(data).worksheets)
 
 
 def _open(data: bytes) -> Any:
@@ -65,15 +65,15 @@ def _check_archive(data: bytes) -> None:
         )
 
 
-def _chosen(sheets: Sequence[Any], wanted: str | int | None) -> Sequence[Any]:
+def chosen_sheets(names: Sequence[str], wanted: str | int | None) -> Sequence[str]:
+    """A name outranks a number, since a sheet may be called "2"."""
     if wanted is None:
-        return sheets
-    by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
-    by_name = {sheet.title.casefold(): sheet for sheet in sheets}
-    known = by_number if isinstance(wanted, int) else by_number | by_name
+        return names
+    known = {str(number): name for number, name in enumerate(names, 1)}
+    if isinstance(wanted, str):
+        known |= {name.casefold(): name for name in names}
     if str(wanted).casefold() not in known:
-        advice = suggest(str(wanted), (sheet.title for sheet in sheets))
-        raise InputError(f"the workbook has no sheet {wanted!r}. {advice}")
+        raise InputError(f"the workbook has no sheet {wanted!r}. {suggest(str(wanted), names)}")
     return [known[str(wanted).casefold()]]
 
 
