@@ -1,5 +1,6 @@
 """The cost of a whole `pvlab` command, start-up included."""
 
+import os
 import subprocess
 import sys
 import time
@@ -11,12 +12,13 @@ import psutil
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float  # 0 on Windows, which does not count a child's
     megabytes: float  # the peak of its largest process
 
 
 def run_pvlab(*arguments, watch_memory=False):
     command = [sys.executable, "-m", "pvlab", *map(str, arguments)]
-    started, peak = time.perf_counter(), 0
+    started, used, peak = time.perf_counter(), _children_cpu(), 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while watch_memory and process.poll() is None:
             with suppress(psutil.Error):
@@ -25,4 +27,9 @@ def run_pvlab(*arguments, watch_memory=False):
             time.sleep(0.05)
         if status := process.wait():
             raise subprocess.CalledProcessError(status, command)
-    return Cost(time.perf_counter() - started, peak / 1e6)
+    return Cost(time.perf_counter() - started, _children_cpu() - used, peak / 1e6)
+
+
+def _children_cpu():
+    times = os.times()
+    return times.children_user + times.children_system

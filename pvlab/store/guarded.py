@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-from h5py import h5d, h5z
+import numpy as np
+from h5py import h5d, h5g, h5l, h5s, h5z
 
 from pvlab.store.info import RunFileError, require_known_format
 from pvlab.store.layout import FORMAT_NAME
@@ -51,17 +52,18 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def entry_of(file: h5py.File, path: Path) -> h5py.Group:
+def entry_of(file: h5py.File, path: Path) -> "Node":
     """The run's group, once the file has shown that it is ours and not too new."""
-    # A version that is too new is reported first: a later format may change all the rest.
-    if "format" not in file.attrs or ("format_version" not in file.attrs):
+    attributes = file.attrs
+    if "format" not in attributes or "format_version" not in attributes:
         raise _foreign(path)
-    if file.attrs.get_id("format_version").dtype.kind not in "iu":
+    if attributes.get_id("format_version").dtype.kind not in "iu":
         raise ValueError("its format version is not a whole number")
-    require_known_format(int(file.attrs["format_version"]), path)
-    if text_attribute(file, "format") != FORMAT_NAME:
+    # A version that is too new is reported first: a later format may change all the rest.
+    require_known_format(int(attributes["format_version"]), path)
+    if _text(attributes, "format") != FORMAT_NAME:
         raise _foreign(path)
-    return member(file, "entry", path)
+    return Node(file.id, path, file.id.get_filesize()).group("entry")
 
 
 def _foreign(path: Path) -> RunFileError:
@@ -70,19 +72,10 @@ def _foreign(path: Path) -> RunFileError:
     )
 
 
-def text_attribute(owner: h5py.HLObject, name: str) -> str | None:
-    if name not in owner.attrs or owner.attrs.get_id(name).dtype.kind != "S":
+def _text(attributes: h5py.AttributeManager, name: str) -> str | None:
+    if name not in attributes or attributes.get_id(name).dtype.kind != "S":
         return None
-    return bytes(owner.attrs[name]).decode("utf-8", "replace")
-
-
-def member(group: h5py.Group, name: str, path: Path) -> Any:
-    link = group.get(name, getlink=True)
-    if link is None:
-        raise ValueError(f"it has no {name!r} in {group.name}")
-    if not isinstance(link, h5py.HardLink):
-        raise _elsewhere(path, name)
-    return group[name]
+    return bytes(attributes[name]).decode("utf-8", "replace")
 
 
 def _elsewhere(path: Path, name: str) -> RunFileError:
@@ -91,46 +84,89 @@ def _elsewhere(path: Path, name: str) -> RunFileError:
     )
 
 
+class Node:
+    """A group. h5py's low-level calls open a short run in a third of the time of its usual ones."""
+
+    def __init__(self, handle: Any, path: Path, file_size: int) -> None:
+        self._handle, self.path, self.file_size = handle, path, file_size
+        self._opened: dict[str, Any] = {}
+
+    def names(self) -> list[str]:
+        names: list[bytes] = []
+        self._handle.links.iterate(names.append)
+        return [name.decode("utf-8", "replace") for name in names]
+
+    def group(self, name: str) -> "Node":
+        if name not in self._opened:
+            handle = h5g.open(self._handle, self._own(name))
+            self._opened[name] = Node(handle, self.path, self.file_size)
+        group: Node = self._opened[name]
+        return group
+
+    def vector(self, name: str, kinds: str = "fiu") -> "Vector":
+        if name not in self._opened:
+            self._opened[name] = Vector(h5d.open(self._handle, self._own(name)), name, self, kinds)
+        vector: Vector = self._opened[name]
+        return vector
+
+    def json_object(self, name: str) -> dict[str, Any]:
+        return dict(json.loads(self.vector(name, "S").read(0, 1)[0]))
+
+    def _own(self, name: str) -> bytes:
+        links, key = self._handle.links, name.encode()
+        if not links.exists(key):
+            raise ValueError(f"it has no {name!r}")
+        if links.get_info(key).type != h5l.TYPE_HARD:
+            raise _elsewhere(self.path, name)
+        return key
+
+
 class Vector:
     """A one-dimensional dataset whose numbers are all in this file."""
 
-    def __init__(self, group: h5py.Group, name: str, path: Path, kinds: str = "fiu") -> None:
-        self.dataset = dataset = member(group, name, path)
-        self._path, self._name = path, name
-        properties = dataset.id.get_create_plist()
-        if properties.get_layout() == h5d.VIRTUAL or properties.get_external_count():
-            raise _elsewhere(path, name)
-        if dataset.ndim != 1 or dataset.dtype.kind not in kinds:
+    def __init__(self, handle: Any, name: str, owner: Node, kinds: str) -> None:
+        self._handle, self._name, self._path = handle, name, owner.path
+        properties = handle.get_create_plist()
+        layout = properties.get_layout()
+        if layout == h5d.VIRTUAL or properties.get_external_count():
+            raise _elsewhere(self._path, name)
+        self._space, self._dtype = handle.get_space(), handle.dtype
+        shape = self._space.shape
+        if len(shape) != 1 or self._dtype.kind not in kinds:
             raise ValueError(f"{name!r} has the wrong shape or type")
-        if any(
-            properties.get_filter(n)[0] not in _FILTERS for n in range(properties.get_nfilters())
-        ):
+        filters = (properties.get_filter(n)[0] for n in range(properties.get_nfilters()))
+        if not set(filters) <= set(_FILTERS):
             raise ValueError(f"{name!r} is packed in a way that pvlab does not use")
-        self.length, self._width = int(dataset.shape[0]), int(dataset.dtype.itemsize)
+        self.length = int(shape[0])
         if self.length > MAX_ROWS:
             raise RunFileError(
-                f"{path} has {self.length:,} values in {name!r}, over the limit of {MAX_ROWS:,}."
+                f"{self._path} has {self.length:,} values in {name!r}, over the limit of "
+                f"{MAX_ROWS:,}."
             )
-        self._require_readable((dataset.chunks or (1,))[0])
-        if self.length * self._width > _MAX_EXPANSION * group.file.id.get_filesize():
+        self._require_readable(properties.get_chunk()[0] if layout == h5d.CHUNKED else 1)
+        if self.length * self._dtype.itemsize > _MAX_EXPANSION * owner.file_size:
             raise RunFileError(
-                f"{path} claims {self.length:,} values in {name!r}, over the limit of what a file "
-                "of its size can hold. Restore it from a copy."
+                f"{self._path} claims {self.length:,} values in {name!r}, over the limit of what "
+                "a file of its size can hold. Restore it from a copy."
             )
+
+    def long_name(self) -> str | None:
+        return _text(h5py.Dataset(self._handle).attrs, "long_name")
 
     def read(self, start: int, stop: int, step: int = 1) -> Any:
         if not 0 <= start <= stop <= self.length:
             raise ValueError(f"{self._name!r} has no rows {start} to {stop}")
-        self._require_readable((stop - start) // step)
-        return self.dataset[start:stop:step]
+        count = len(range(start, stop, step))
+        self._require_readable(count)
+        values = np.zeros(count, self._dtype)
+        if count:
+            self._space.select_hyperslab((start,), (count,), (step,))
+            self._handle.read(h5s.create_simple((count,)), self._space, values)
+        return values
 
     def _require_readable(self, rows: int) -> None:
-        if rows * self._width > MAX_READ_BYTES:
+        if (size := rows * self._dtype.itemsize) > MAX_READ_BYTES:
             raise RunFileError(
-                f"{self._path} has {rows * self._width / 2**20:,.0f} MB of {self._name!r} in one "
-                f"piece, over the limit of {MAX_READ_BYTES // 2**20} MB."
+                f"{self._path} has {size / 2**20:,.0f} MB of {self._name!r} in one piece, "
+                f"over the limit of {MAX_READ_BYTES // 2**20} MB."
             )
-
-
-def json_object(group: h5py.Group, name: str, path: Path) -> dict[str, Any]:
-    return dict(json.loads(Vector(group, name, path, "S").read(0, 1)[0]))

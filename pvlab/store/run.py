@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, nullcontext
 from dataclasses import fields
 from functools import cached_property
@@ -20,7 +20,7 @@ import numpy as np
 from pvlab.errors import Notice
 from pvlab.model.curve import Curve
 from pvlab.store.entries import transcribe
-from pvlab.store.guarded import Vector, entry_of, json_object, member, reading, text_attribute
+from pvlab.store.guarded import Vector, entry_of, reading
 from pvlab.store.info import Record, RunInfo, Setup
 from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS, TABLES
 from pvlab.store.sweep import CURVE_COLUMNS, Columns, Sweep, to_curve
@@ -41,7 +41,6 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._vectors: dict[tuple[str, str], Vector] = {}
         with reading(path), ExitStack() as stack:
             source: Any = path
             with path.open("rb") as file:
@@ -53,7 +52,7 @@ class Run:
                     transcribe(file, writer, path, by_owner=False)
             hdf5 = stack.enter_context(h5py.File(source, "r", locking=False))
             self._entry = entry_of(hdf5, path)
-            self.info = RunInfo.from_dict(json_object(self._entry, "run", path), path)
+            self.info = RunInfo.from_dict(self._entry.json_object("run"), path)
             self._source, self._open = source, stack.pop_all()
 
     def close(self) -> None:
@@ -68,7 +67,7 @@ class Run:
     @cached_property
     def setup(self) -> Setup:
         with reading(self.path):
-            record = json_object(self._entry, "setup", self.path)
+            record = self._entry.json_object("setup")
             return Setup(**{f.name: record[f.name] for f in fields(Setup) if f.name in record})
 
     def curves(self, start: int = 0, stop: int | None = None) -> Iterator[Curve]:
@@ -86,25 +85,19 @@ class Run:
         """
         with reading(self.path):
             stop = self.info.sweeps if stop is None else min(stop, self.info.sweeps)
-            names = self._columns("points")
             while start < stop:
                 offsets = self._offsets("sweeps", "offsets", start, min(stop, start + _BLOCK_LINES))
                 count = max(1, int(np.searchsorted(offsets, offsets[0] + _BLOCK_POINTS)) - 1)
                 first, last = int(offsets[0]), int(offsets[count])
                 sweeps = list(map(Sweep.from_dict, self._lines("sweeps", start, start + count)))
                 drifting = any(sweep.drift_photocurrent is not None for sweep in sweeps)
-                block = {
-                    name: self._vector("points", name).read(first, last)
-                    for name in names
-                    if not for_curves
-                    or name in CURVE_COLUMNS
-                    or (drifting and name == "irradiance")
-                }
-                bounds = pairwise((offsets[: count + 1] - first).tolist())
-                if not names and last:
+                wanted = CURVE_COLUMNS if for_curves and not drifting else None
+                vectors = self._columns("points", wanted)
+                if last and not vectors:
                     raise ValueError("its points are missing")
-                if not names:
-                    block = _empty("voltage", "current")
+                block = {name: vector.read(first, last) for name, vector in vectors.items()}
+                block = block or _empty("voltage", "current")
+                bounds = pairwise((offsets[: count + 1] - first).tolist())
                 for sweep, (low, high) in zip(sweeps, bounds, strict=True):
                     yield sweep, {k: v[low:high] for k, v in block.items()}
                 start += count
@@ -123,7 +116,7 @@ class Run:
     def log(self, table: Literal["conditions", "tracking", "probes"]) -> Iterator[Columns]:
         """A whole log, a block of rows at a time."""
         with reading(self.path):
-            vectors = self._labelled(table)
+            vectors = self._columns(table)
             rows = max((vector.length for vector in vectors.values()), default=0)
             for start in range(0, rows, _BLOCK_ROWS):
                 stop = min(rows, start + _BLOCK_ROWS)
@@ -161,34 +154,25 @@ class Run:
             shutil.copyfileobj(file, target)
 
     def _vector(self, group: str, name: str) -> Vector:
-        if (group, name) not in self._vectors:
-            owner = member(self._entry, group, self.path)
-            self._vectors[group, name] = Vector(owner, name, self.path)
-        return self._vectors[group, name]
+        return self._entry.group(group).vector(name)
 
-    def _columns(self, table: str) -> list[str]:
-        known = CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS
-        if table not in list(self._entry):
-            return []
-        present = {*member(self._entry, table, self.path), *TABLES[table]}
-        names = [name for name in known if name in present]
+    def _columns(self, table: str, wanted: Iterable[str] | None = None) -> dict[str, Vector]:
+        if table not in self._entry.names():
+            return {}
+        group = self._entry.group(table)
+        present = {*group.names(), *TABLES[table]}
+        wanted = wanted or (CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS)
+        columns = {name: group.vector(name) for name in wanted if name in present}
         thermometers = (name for name in present if name.startswith("thermometer_"))
-        names += sorted(thermometers, key=lambda name: (len(name), name))
-        if len({self._vector(table, name).length for name in names}) > 1:
+        for name in sorted(thermometers, key=lambda name: (len(name), name)):
+            columns[f"thermometer {group.vector(name).long_name()}"] = group.vector(name)
+        if len({vector.length for vector in columns.values()}) > 1:
             raise ValueError(f"the columns of {table!r} differ in length")
-        return names
-
-    def _labelled(self, table: str) -> dict[str, Vector]:
-        vectors = {}
-        for name in self._columns(table):
-            vector = self._vector(table, name)
-            label = text_attribute(vector.dataset, "long_name")
-            vectors[name if label is None else f"thermometer {label}"] = vector
-        return vectors
+        return columns
 
     def _table(self, table: str, at_most: int | None) -> Columns:
         with reading(self.path):
-            vectors = self._labelled(table)
+            vectors = self._columns(table)
             if not vectors:
                 return _empty(*(CONDITION_COLUMNS if table == "conditions" else POINT_COLUMNS))
             rows = vectors["time"].length

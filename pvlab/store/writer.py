@@ -182,8 +182,8 @@ class _Series:
 
     def _write(self, end: int) -> None:
         if self._dataset is None:
-            # Noise does not compress, and the two columns that every fit reads should be quick.
-            packed = self._name not in ("voltage", "current")
+            # Noise does not compress, and the columns that every fit reads should be quick.
+            packed = self._name not in ("voltage", "current", "sigma_v", "sigma_i")
             self._dataset = self._group.create_dataset(
                 self._name,
                 shape=(0,),
