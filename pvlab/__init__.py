@@ -7,11 +7,13 @@ from pvlab.errors import FitError, InputError, PvlabError
 
 if TYPE_CHECKING:
     from pvlab.analysis.batch import fit_files
+    from pvlab.analysis.characterization import characterize
     from pvlab.analysis.devices import load_device
     from pvlab.analysis.exporting import export
     from pvlab.analysis.importing import import_files
     from pvlab.analysis.saving import save_curves
     from pvlab.analysis.simulation import simulate, simulate_family
+    from pvlab.analysis.translation import translate
     from pvlab.bench.api import Measurement, log, sweep, track
     from pvlab.bench.doctor import doctor
     from pvlab.bench.errors import BenchError
@@ -37,6 +39,7 @@ __all__ = [
     "Measurement",
     "PvlabError",
     "Store",
+    "characterize",
     "doctor",
     "export",
     "fit",
@@ -54,6 +57,7 @@ __all__ = [
     "subcircuit",
     "sweep",
     "track",
+    "translate",
 ]
 
 # Loaded on first use, so that `pvlab --help` does not wait for NumPy.
@@ -81,6 +85,8 @@ _HOMES = {
     "Device": "model.device",
     "load_device": "analysis.devices",
     "save_curves": "analysis.saving",
+    "characterize": "analysis.characterization",
+    "translate": "analysis.translation",
 }
 
 

@@ -15,6 +15,7 @@ from pvlab.model.constants import ZERO_CELSIUS
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Kind = Literal["light", "dark"]
+_NUMBER = (float, int, np.number)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ def _column(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} must be numbers: {error}.") from None
     if column.ndim != 1:
         raise InputError(f"{name} must be one list of numbers, not of shape {column.shape}.")
-    if not np.isfinite(column).all():
+    if np.count_nonzero(np.isfinite(column)) < len(column):
         index = int(np.argmin(np.isfinite(column)))
         raise InputError(f"{name}[{index}] is {column[index]}. Leave that point out.")
     column.flags.writeable = False
@@ -101,20 +102,20 @@ def _column(name: str, values: ArrayLike) -> Array:
 def _per_point(name: str, values: float | ArrayLike | None, count: int) -> float | Array | None:
     if values is None:
         return None
-    if isinstance(values, float | int | np.number):
+    if isinstance(values, _NUMBER):
         if not 0 <= float(values.real) < math.inf:
             raise InputError(f"{name} must be zero or positive, not {values}.")
         return float(values.real)
     column = _column(name, values)
     if len(column) != count:
         raise InputError(f"The curve has {count} points but {len(column)} values of {name}.")
-    if (column < 0).any():
+    if np.count_nonzero(column < 0):
         raise InputError(f"{name} must be zero or positive, not {column.min()}.")
     return column
 
 
 def _whole_cells(cells: object) -> int:
-    if isinstance(cells, int | float | np.integer) and cells >= 1 and float(cells).is_integer():
+    if isinstance(cells, (int, float, np.integer)) and cells >= 1 and float(cells).is_integer():
         return int(cells)
     raise InputError(f"cells must be a whole number, 1 or more, not {cells!r}.")
 
@@ -122,7 +123,7 @@ def _whole_cells(cells: object) -> int:
 def _require_above(name: str, value: float | None, floor: float) -> None:
     if value is None:
         return
-    if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+    if not isinstance(value, _NUMBER) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if value <= floor:
         raise InputError(f"{name} must be above {floor:g}, not {value:g}.")
