@@ -114,27 +114,25 @@ def simulate(
     Raises:
         InputError: An argument is wrong, or the law gives no device under these conditions.
     """
-    if isinstance(device, Mapping) and "record" not in device:
-        device, parameters = None, {**device, **(parameters or {})}
+    device, given = _sorted(device, parameters)
     parallel = whole("parallel", parallel, 1, _MOST_STRINGS)
     if temperature_c is not None:
         temperature_c = number("temperature_c", temperature_c, above=-ZERO_CELSIUS)
     if irradiance is not None:
         irradiance = number("irradiance", irradiance, least=0.0)
     string_cm2 = None if area_cm2 is None else number("area_cm2", area_cm2, above=0.0) / parallel
-    given = dict(parameters or {})
     stated = _given(
         law=law or _law_of(given),
         material=material and str(material).lower(),
         temperature_c=reference_temperature_c,
         irradiance=reference_irradiance,
     )
-    if device is None and given:
+    if device is None:
         here = {} if stated else _given(temperature_c=temperature_c, irradiance=irradiance or None)
         string = Device(given, **_given(cells=cells), area_cm2=string_cm2, **stated, **here)
         fixed = not stated
     else:
-        string = load_device(DEFAULT_DEVICE if device is None else device)
+        string = load_device(device)
         if string.law and not law and not given.keys() & JIRIK_NAMES:
             stated.pop("law", None)
         string = string.resized(string.cells if cells is None else cells, string_cm2)
@@ -207,24 +205,22 @@ def simulate_family(
         raise InputError(f"Cannot vary {name!r}. {suggest(name, known)}")
     if name == "shade" and not options.get("shade"):
         raise InputError("To vary the shade, name the shaded cells with --shade.")
-    if isinstance(device, Mapping) and "record" not in device:
-        device, parameters = None, {**device, **(parameters or {})}
+    device, parameters = _sorted(device, parameters)
     if name in ("temperature_c", "irradiance", "area_cm2", "cells", "parallel"):
         # Parameters that hold as given would otherwise stay the same at every value.
-        first = simulate(device, parameters, **options | {"shade": None, "unequal": None})
-        device, parameters = first.device, None
+        equal = {key: value for key, value in options.items() if key not in ("shade", "unequal")}
+        device, parameters = simulate(device, parameters, **equal).device, {}
         options |= {"cells": None, "area_cm2": None}
     family = []
     for value in values:
-        own, changed = dict(parameters or {}), {name: value}
+        own = dict(parameters)
+        changed: dict[str, Any] = {name: value}
         if name in PARAMETERS:
             if "shunt" in name:
                 own = {key: given for key, given in own.items() if "shunt" not in key}
             own, changed = own | changed, {}
         elif name == "shade":
             changed = {"shade": dict.fromkeys(options["shade"], value)}
-        if device is None and not parameters:
-            device = DEFAULT_DEVICE
         member = simulate(device, own, **options | changed)
         curve = replace(member.curve, name=f"{name}={value:.10g}")
         family.append(replace(member, curve=curve, varied={name: value}))
@@ -235,6 +231,16 @@ _TOO_EFFICIENT = Notice(
     "impossible-efficiency",
     "The device gives more power than the light brings. Check the area and the irradiance.",
 )
+
+
+def _sorted(
+    device: DeviceSource | None, parameters: Mapping[str, float] | None
+) -> tuple[DeviceSource | None, dict[str, float]]:
+    """Parameters may come first, in the device's place. With neither, there is a default."""
+    given = dict(parameters or {})
+    if isinstance(device, Mapping) and "record" not in device:
+        return None, {**device, **given}
+    return DEFAULT_DEVICE if device is None and not given else device, given
 
 
 def _given(**values: Any) -> dict[str, Any]:

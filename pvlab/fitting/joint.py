@@ -45,7 +45,7 @@ class JointFit:
 
     Attributes:
         errors: The scatter of ln(irradiance) and of the temperature, from curve to curve.
-        misfit: For each measurement, its RMS distance from the model in units of its own noise.
+        misfit: For each measurement, its distance from the model, to compare with another fit's.
     """
 
     device: Device
@@ -152,9 +152,7 @@ class _Problem:
             self.errors, self.inflation = errors, inflation
         misfit = np.empty_like(self.inflation)
         for block, own in zip(self.blocks, scores, strict=True):
-            misfit[block.rows] = np.sqrt(
-                np.vecdot(own, own) / np.maximum((own != 0).sum(axis=1), 1)
-            )
+            misfit[block.rows] = np.linalg.norm(own, axis=1) + _NUDGE
         device = replace(self.device, parameters=_named(self.device, self.unknowns, self.theta))
         covariance = _with_scatter(covariance, reduced.rows[:, :-1, -1])
         return JointFit(device, self.unknowns, covariance, self.errors, misfit, converged)
@@ -217,7 +215,7 @@ class _Problem:
         whole[:, :2, :2] += np.diag(weights)
         whole[:, :2, -1] -= self.shifts * weights
         whole[:, -1, -1] += self.shifts**2 @ weights
-        inverse = np.linalg.inv(whole[:, :2, :2])
+        inverse = np.asarray(np.linalg.inv(whole[:, :2, :2]), dtype=np.float64)
         follow = inverse @ whole[:, :2, 2:]
         return _Reduced(whole[:, 2:, 2:] - whole[:, :2, 2:].mT @ follow, inverse, follow)
 

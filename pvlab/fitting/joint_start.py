@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pvlab.fitting.joint import Unknown
 from pvlab.fitting.result import FitResult
-from pvlab.model.constants import ZERO_CELSIUS, thermal_voltage
+from pvlab.model.constants import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from pvlab.model.curve import Array
 from pvlab.model.device import JIRIK_NAMES, Device
 from pvlab.model.trends import LEAST_SPAN
@@ -30,7 +31,7 @@ def start_device(
     `table` has a row for each fit, and then those of key points. `held` has the circuit's names.
     """
     celsius, irradiance = table["temperature_c"], table["irradiance"]
-    volts = blank.cells * thermal_voltage(celsius)  # type: ignore[arg-type]
+    volts = blank.cells * VOLTS_PER_KELVIN * (celsius + ZERO_CELSIUS)
     singles = [_of_fit(fit) for fit in fits]
     singles += [_of_row(table, row, volts[row]) for row in range(len(fits), len(celsius))]
     assert blank.irradiance is not None
@@ -70,7 +71,7 @@ def unknowns_of(
     """Each with the size that it might have in a device of this current and voltage."""
     values, kelvin = device.parameters, device.temperature_c + ZERO_CELSIUS
     response = abs(values.get("c1", 0.0) + values.get("c2", 0.0) * kelvin) or 1.0
-    ranges = {
+    ranges: dict[str, tuple[Any, ...]] = {
         "c1": (response,),
         "c2": (response / kelvin,),
         "photocurrent": (amperes, 0.0),

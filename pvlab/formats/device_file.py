@@ -40,7 +40,8 @@ def read_device(path: Path) -> Device:
             if key not in known:
                 raise InputError(f"{key} is not a key of a device file. {suggest(key, known)}")
         given = {key: value for key, value in content.items() if key not in _REMARKS}
-        return Device(**given | {"name": str(given.get("name") or path.stem)})
+        given["name"] = str(given.get("name") or path.stem)
+        return Device(**given)
 
 
 def write_device(

@@ -155,7 +155,7 @@ class Device:
         return self.area_cm2 / self.cells if self.area_cm2 else laws.JIRIK_CELL_CM2
 
     def _varshni_curvature(self) -> float:
-        """By how much the gap's tangent at the reference temperature passes over its value at 0 K."""
+        """How far above the gap at 0 K its tangent at the reference temperature passes."""
         varshni, kelvin = laws.MATERIALS[self.material], self.temperature_c + ZERO_CELSIUS
         return varshni.alpha * varshni.beta * (kelvin / (kelvin + varshni.beta)) ** 2
 
@@ -242,15 +242,17 @@ def checked(parameters: Mapping[str, float]) -> dict[str, float]:
             values[name] = number(name, value, least=0.0)
         else:
             values[name] = number(name, value, above=-math.inf if name in SIGNED else 0.0)
-    if (shunt := values.pop("resistance_shunt", None)) is not None:
-        # A fit record has both, and may be passed on whole.
-        if not math.isclose(values.setdefault("conductance_shunt", shunt), shunt, rel_tol=1e-6):
-            raise InputError("resistance_shunt and conductance_shunt disagree. Give one of them.")
+    # A fit record has both, and may be passed on whole.
+    shunt = values.pop("resistance_shunt", None)
+    if shunt is not None and not math.isclose(
+        values.setdefault("conductance_shunt", shunt), shunt, rel_tol=1e-6
+    ):
+        raise InputError("resistance_shunt and conductance_shunt disagree. Give one of them.")
     return values
 
 
 def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e300 < float(value) < 1e300:
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if value <= above:
         raise InputError(f"{name} must be above {above:g}, not {value:g}.")

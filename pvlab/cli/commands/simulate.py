@@ -105,12 +105,13 @@ def simulate(
         check_output(output, SUFFIXES, [Path(device)] if device else [], force=force)
     source = None if device is None else load_device(device, curve=curve, store=store)
     parameters = named_numbers("--param", param)
-    given = asdict(options) | {"shade": named_numbers("--shade", shade)}
-    given["unequal"] = _factors(unequal)
+    given = asdict(options)
+    given.update(shade=named_numbers("--shade", shade), unequal=_factors(unequal))
     if vary is None:
         family = [simulation.simulate(source, parameters, **given)]
     else:
-        family = simulation.simulate_family(*_variation(vary), source, parameters, **given)
+        name, values = _variation(vary)
+        family = simulation.simulate_family(name, values, source, parameters, **given)
 
     if json:
         for member in family:

@@ -1,0 +1,301 @@
+"""A device's constants, from one joint fit to its curves at many conditions."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvlab.analysis import checks
+from pvlab.analysis.joint_model import JointModel, fit_best_law, having
+from pvlab.analysis.series import Sources, gather
+from pvlab.analysis.survey import Survey, survey
+from pvlab.errors import InputError, Notice, suggest
+from pvlab.fitting.joint import JointFit
+from pvlab.fitting.result import Estimate
+from pvlab.fitting.settings import MODELS, FitSettings
+from pvlab.formats.settings import ReadSettings
+from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C
+from pvlab.model.curve import Array
+from pvlab.model.device import LAWS, Device, checked
+from pvlab.model.key_points import incident_power, key_points
+from pvlab.model.parameters import QUANTITIES
+from pvlab.model.trends import LEAST_SPAN, TRENDS, trend
+from pvlab.records import jsonable
+from pvlab.store.selection import Moment, Selection
+
+Estimates = Mapping[str, Estimate]
+
+_MOST_VOLTS_A_CELL = 3.5
+_POOR_PREDICTION = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Characterization:
+    """What the measurements say of a device. All is stated at `device`'s reference conditions.
+
+    Attributes:
+        device: For `simulate`. `save` writes it as a device file.
+        constants: The law's own. Those that were held have a sigma of 0.
+        open: Each constant that the measurements do not determine, and why.
+        parameters, key_points: Of the circuit.
+        temperature_coefficients: Of i_sc, v_oc and p_mp in A/K, V/K and W/K. They come from the
+            measured key points by regression, and from the model where those cannot give them.
+        model_coefficients: The same from the model alone, as `simulate` will show them.
+        checks: `resistance_series` by two intensities, `pseudo_fill_factor`, `green_fill_factor`.
+        light_and_dark: The parameters from each kind of curve alone, where there are both.
+        scatter: From curve to curve, of the `irradiance` (a fraction) and the `temperature_c`;
+            and the RMS of the relative error in `p_mp` that the model makes.
+        failures: What could not be read or fitted, and so was left out.
+    """
+
+    device: Device
+    model: str
+    constants: Estimates
+    open: Mapping[str, str]
+    parameters: Estimates
+    key_points: Estimates
+    temperature_coefficients: Estimates
+    model_coefficients: Estimates
+    checks: Estimates
+    light_and_dark: Mapping[str, Estimates] | None
+    scatter: Mapping[str, float]
+    warnings: tuple[Notice, ...]
+    failures: tuple[str, ...]
+    survey: Survey = field(repr=False)
+
+    def save(self, output: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the device file. One that pvlab did not write is replaced only with `force`."""
+        from pvlab.formats.device_file import SUFFIX, write_device
+        from pvlab.formats.export.files import check_output
+
+        check_output(Path(output), [SUFFIX], force=force)
+        sigma = {name: found.sigma for name, found in self.constants.items() if found.sigma > 0}
+        write_device(self.device, Path(output), sigma, tuple(self.open))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `characterization` record."""
+        device, table, lit = self.device, self.survey.table, self.survey.lit
+        record: dict[str, Any] = {"record": "characterization", "name": device.name or None}
+        for name in ("law", "material", "cells", "area_cm2", "temperature_c", "irradiance"):
+            record[name] = getattr(device, name)
+        record["measurements"] = {
+            "light": int(lit[: len(self.survey.fits)].sum()),
+            "dark": int((~lit).sum()),
+            "rows": len(lit) - len(self.survey.fits),
+            "temperature_c": _range(table["temperature_c"]),
+            "irradiance": _range(table["irradiance"][lit]),
+        }
+        for each in fields(self)[1:-1]:
+            record[each.name] = _plain(getattr(self, each.name))
+        return dict(jsonable(record))
+
+
+def characterize(
+    sources: Sources,
+    *,
+    law: str = "auto",
+    material: str = "si",
+    model: str = "one-diode",
+    breakdown: bool = False,
+    fix: Mapping[str, float] | None = None,
+    reference_temperature_c: float | None = None,
+    reference_irradiance: float | None = None,
+    device: str | Sequence[str] | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    reading: ReadSettings | None = None,
+    **conditions: Any,
+) -> Characterization:
+    """Fit one set of constants to light and dark curves, and to tables of key points.
+
+    Args:
+        sources: Paths, curves, or mappings of key points with `temperature_c` and `irradiance`.
+        law: "jirik", "desoto", or "auto" for Jiřík's unless De Soto's fits clearly better.
+        material: "si", "ge" or "gaas".
+        model: "one-diode", "two-diode" or "two-diode-free".
+        fix: Constants to hold, such as `{"ideality": 1}`.
+        reference_temperature_c, reference_irradiance: Where the results are stated. By default
+            that is 25 °C and 1000 W/m², or as near to them as the measurements come.
+        device, since, until: Choose among the curves.
+        conditions: As for `fit`, in place of the curves' own.
+
+    Raises:
+        InputError: An argument is wrong, or nothing could be read.
+        FitError: Nothing could be fitted.
+    """
+    if model not in MODELS[:-1]:
+        raise InputError(f"A joint fit has no model {model!r}. {suggest(str(model), MODELS[:-1])}")
+    settings, held = FitSettings(**conditions), checked(fix or {})
+    terms = {"photocurrent": 1.0, "saturation_current": 1e-9}
+    if model != "one-diode":
+        terms["saturation_current_2"] = 1e-6
+    if model == "two-diode":
+        held = {"ideality": 1.0, "ideality_2": 2.0, **held}
+    if breakdown:
+        terms |= {"breakdown_voltage": -100.0, "breakdown_slope": 1.0}
+    if law not in (known := ("auto", *LAWS)):
+        raise InputError(f"Unknown law {law!r}. {suggest(str(law), known)}")
+    material = str(material).lower()
+    laws = [Device(terms, law=each, material=material) for each in LAWS if law in ("auto", each)]
+    laws = having(laws, held)
+
+    series = gather(sources, settings, reading, Selection.of(device, since, until))
+    seen = survey(
+        series, model, breakdown=breakdown, cells=settings.cells, area_cm2=settings.area_cm2
+    )
+    celsius, light = _reference(seen)
+    blanks = [
+        Device(
+            terms,
+            law=each.law,
+            material=material,
+            cells=seen.cells,
+            area_cm2=seen.area_cm2,
+            temperature_c=celsius if reference_temperature_c is None else reference_temperature_c,
+            irradiance=light if reference_irradiance is None else reference_irradiance,
+            name=next((curve.device for curve in series.curves if curve.device), ""),
+        )
+        for each in laws
+    ]
+    return _concluded(seen, fit_best_law(seen, blanks, held), held, model)
+
+
+def predicted(device: Device, table: Mapping[str, Array]) -> dict[str, Array]:
+    """The model's key points under each row's conditions."""
+    return key_points(device.circuit(table["temperature_c"], table["irradiance"]))
+
+
+def _concluded(
+    seen: Survey, joint: JointModel, held: Mapping[str, float], model: str
+) -> Characterization:
+    device, table = joint.fit.device, seen.table
+    assert device.irradiance is not None
+    coefficients = _estimates(joint.widest, _slopes)
+    if joint.open.keys() & {"c2", "alpha_sc"} - {each.name for each in joint.fit.unknowns}:
+        coefficients |= {"i_sc": checks.UNKNOWN, "p_mp": checks.UNKNOWN}
+    if np.ptp(table["temperature_c"]) < LEAST_SPAN or not seen.lit.any():
+        coefficients = dict.fromkeys(TRENDS, checks.UNKNOWN)
+    lit = {name: column[seen.lit] for name, column in table.items()}
+    measured = {
+        name: Estimate(*trend(name, lit, device.temperature_c, device.irradiance)[1:])
+        for name in TRENDS
+    }
+    if seen.light_from_current:
+        measured |= {"i_sc": checks.UNKNOWN, "p_mp": checks.UNKNOWN}
+    errors = (predicted(device, lit)["p_mp"] / lit["p_mp"] - 1)[np.isfinite(lit["p_mp"])]
+    scatter = dict(zip(("irradiance", "temperature_c"), joint.fit.errors.tolist(), strict=True))
+    scatter["p_mp"] = float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
+    sides, disagreement = checks.light_and_dark(seen, joint.blank, held)
+    doubts = _doubts(seen, joint, scatter["p_mp"])
+    return Characterization(
+        device,
+        model,
+        _estimates(joint.fit, lambda device: device.parameters),
+        joint.open,
+        _estimates(joint.fit, _parameters),
+        _estimates(joint.fit, _key_points),
+        {name: own if own.sigma >= 0 else coefficients[name] for name, own in measured.items()},
+        coefficients,
+        {
+            "resistance_series": checks.two_intensity_resistance(seen, coefficients["v_oc"].value),
+            "pseudo_fill_factor": Estimate(
+                checks.measured_pseudo_fill_factor(seen, device), np.nan
+            ),
+            "green_fill_factor": Estimate(checks.green(device), np.nan),
+        },
+        sides,
+        scatter,
+        (*doubts, *_missed_trends(measured, coefficients), *disagreement, *seen.notices),
+        seen.failures,
+        seen,
+    )
+
+
+def _reference(seen: Survey) -> tuple[float, float]:
+    def nearest(standard: float, values: Array, tolerance: float) -> float:
+        reached = float(np.clip(standard, values.min(), values.max())) if len(values) else standard
+        return standard if abs(reached - standard) <= tolerance else float(f"{reached:.3g}")
+
+    return (
+        nearest(STANDARD_TEMPERATURE_C, seen.table["temperature_c"], LEAST_SPAN),
+        nearest(STANDARD_IRRADIANCE, seen.table["irradiance"][seen.lit], 100.0),
+    )
+
+
+def _estimates(
+    fit: JointFit, function: Callable[[Device], Mapping[str, float]]
+) -> dict[str, Estimate]:
+    found = fit.propagated(lambda device: np.array([*function(device).values()], dtype=float))
+    return dict(zip(function(fit.device), map(Estimate, *np.array(found).tolist()), strict=True))
+
+
+def _parameters(device: Device) -> dict[str, float]:
+    values = device.at(device.temperature_c, device.irradiance)
+    shunt = values["conductance_shunt"]
+    return values | {"resistance_shunt": 1 / shunt if shunt else np.inf}
+
+
+def _key_points(device: Device, warming: float = 0.0) -> dict[str, float]:
+    found = key_points(device.circuit(device.temperature_c + warming, device.irradiance))
+    found["efficiency"] = found["p_mp"] / incident_power(device.irradiance, device.area_cm2)
+    return {name: value if found["p_mp"] > 0 else np.nan for name, value in found.items()}
+
+
+def _slopes(device: Device) -> dict[str, float]:
+    colder, warmer = _key_points(device, -0.5), _key_points(device, 0.5)
+    return {name: warmer[name] - colder[name] for name in TRENDS}
+
+
+def _doubts(seen: Survey, joint: JointModel, power_error: float) -> list[Notice]:
+    doubts, device = [], joint.fit.device
+    if not joint.fit.converged:
+        message = "The joint fit did not settle. Hold a constant with --fix, or use one diode."
+        doubts.append(Notice("not-converged", message))
+    if power_error > _POOR_PREDICTION:
+        message = (
+            f"The model misses the measured Pmp by {100 * power_error:.2g} % RMS. Either the "
+            "stated conditions are that far out, or this device does not follow the law."
+        )
+        doubts.append(Notice("poor-fit", message))
+    if joint.open:
+        reasons: dict[str, list[str]] = {}
+        for name in (name for name in device.parameters if name in joint.open):
+            reasons.setdefault(joint.open[name], []).append(name)
+        listed = "; ".join(f"{', '.join(names)} ({why})" for why, names in reasons.items())
+        message = f"Left open: {listed}. Trust the device only near the measured conditions."
+        doubts.append(Notice("open-constants", message))
+    if (seen.table["v_oc"] > _MOST_VOLTS_A_CELL * device.cells).any():
+        message = "This is too many volts for the number of cells, so the ideality and Jiřík's "
+        doubts.append(Notice("cells", message + "constants are not those of a cell. Give --cells."))
+    if device.law == "jirik" and device.area_cm2 is None and seen.lit.any():
+        message = "No area is stated, so c1 and c2 are those of a 100 cm² cell. Give --area."
+        doubts.append(Notice("assumed-area", message))
+    return doubts
+
+
+def _missed_trends(measured: Estimates, model: Estimates) -> list[Notice]:
+    missed = [
+        f"{QUANTITIES[name].symbol} by {100 * abs(model[name].value / own.value - 1):.0f} %"
+        for name, own in measured.items()
+        if abs(model[name].value - own.value)
+        > 0.03 * abs(own.value) + 3 * np.hypot(own.sigma, model[name].sigma)
+    ]
+    message = (
+        f"The law misses the measured temperature coefficient of {' and of '.join(missed)}. "
+        "The constants' uncertainties do not allow for that."
+    )
+    return [Notice("missed-trend", message)] if missed else []
+
+
+def _range(values: Array) -> list[float] | None:
+    return [float(values.min()), float(values.max())] if len(values) else None
+
+
+def _plain(value: Any) -> Any:
+    """`jsonable` would take an estimate for the tuple that it is."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    return value.to_dict() if isinstance(value, Estimate) else value

@@ -1,0 +1,160 @@
+"""A series made ready for a joint fit: each curve fitted alone, and every condition settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from pvlab.analysis.series import Series, as_columns, label, reading_doubts
+from pvlab.errors import FitError, InputError, Notice
+from pvlab.fitting.api import fit_many
+from pvlab.fitting.observations import FITTED_KEY_POINTS, Block, KeyPoints, curve_blocks
+from pvlab.fitting.result import FitResult
+from pvlab.formats.key_point_tables import Row
+from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C
+from pvlab.model.curve import Array, Curve, Mask
+from pvlab.model.measured import lit_area
+
+_FAINTEST = 2e-3  # of the largest Isc: under it, a pair shows the offsets of the meters
+_ONE_LAMP = 1.25  # the most by which temperature alone moves Isc
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is fitted.
+
+    Attributes:
+        rows: The conditions and measured key points of each fit, and then those from tables.
+            The irradiance of a dark curve is 0.
+        pairs: Isc-Voc pairs beside them, which serve the pseudo fill factor only.
+        light_from_current: No irradiance was stated, so each is taken from its Isc.
+    """
+
+    fits: Sequence[FitResult]
+    rows: Sequence[Row]
+    pairs: Sequence[Row]
+    cells: int
+    area_cm2: float | None
+    light_from_current: bool
+    notices: tuple[Notice, ...]
+    failures: tuple[str, ...]
+
+    @cached_property
+    def table(self) -> dict[str, Array]:
+        return as_columns(self.rows)
+
+    @property
+    def lit(self) -> Mask:
+        return self.table["irradiance"] > 0
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        blocks: list[Block] = [*curve_blocks(self.fits)]
+        if len(tabled := np.arange(len(self.fits), len(self.rows))):
+            values = np.column_stack([self.table[name][tabled] for name in FITTED_KEY_POINTS])
+            blocks.append(KeyPoints(tabled, values))
+        return blocks
+
+    def part(self, chosen: Mask) -> "Survey":
+        fits = list(compress(self.fits, chosen))
+        return replace(self, fits=fits, rows=list(compress(self.rows, chosen)))
+
+
+def survey(
+    series: Series, model: str, *, breakdown: bool, cells: int | None, area_cm2: float | None
+) -> Survey:
+    failures, notices = list(series.failures), []
+    counts = sorted({curve.cells for curve in series.curves})
+    if len(counts) > 1:
+        raise InputError(
+            f"These curves are of {counts[0]} and of {counts[-1]} cells, so not of one device. "
+            "Choose one with --device, or give --cells."
+        )
+    if len(names := sorted({c.device for c in series.curves if c.device})) > 1:
+        message = f"The curves name {len(names)} devices ({', '.join(names[:3])}), and are fitted "
+        notices.append(Notice("several-devices", message + "as one. Choose one with --device."))
+
+    curves = series.curves if breakdown else [*map(_short_of_breakdown, series.curves)]
+    if cut := sum(curve is not whole for curve, whole in zip(curves, series.curves, strict=True)):
+        message = (
+            f"Points far in reverse were left out of {cut} of the curves. --breakdown fits them."
+        )
+        notices.append(Notice("far-reverse", message))
+    fits = []
+    for fit in fit_many(curves, model, breakdown=breakdown):
+        if fit.failure:
+            failures.append(f"{label(fit.curve)}: {fit.error}")
+        else:
+            fits.append(fit)
+    pairs = [row for row in series.rows if not row.keys() & {"p_mp", "irradiance"}]
+    tabled = [row for row in series.rows if row.keys() & {"p_mp", "irradiance"}]
+    if not fits and not tabled:
+        least = _FAINTEST * max((row["i_sc"] for row in pairs), default=0.0)
+        pairs, tabled = [], [row for row in pairs if row["i_sc"] > least]
+    rows = [*map(_row, fits), *tabled]
+    places = [label(fit.curve) for fit in fits] + [f"Row {k + 1}" for k in range(len(tabled))]
+
+    kept = np.ones(len(rows), dtype=bool)
+    for name, what in (("temperature_c", "temperature"), ("irradiance", "irradiance")):
+        if any(name in row and (name != "irradiance" or row[name]) for row in rows):
+            for index in (k for k, row in enumerate(rows) if name not in row and kept[k]):
+                failures.append(f"{places[index]} states no {what} as the others do: left out.")
+                kept[index] = False
+    fits, rows = list(compress(fits, kept)), list(compress(rows, kept))
+    if not rows:
+        raise FitError(" ".join(["No curve could be fitted.", *failures[:3]]))
+    rows, from_current, assumed = _with_conditions(rows)
+    areas = [area for fit in fits if (area := lit_area(fit.curve))]
+    return Survey(
+        fits,
+        rows,
+        pairs,
+        cells or (counts[0] if counts else 1),
+        area_cm2 or (float(np.median(areas)) if areas else None),
+        from_current,
+        (*notices, *assumed, *reading_doubts(series.curves)),
+        tuple(failures),
+    )
+
+
+def _short_of_breakdown(curve: Curve) -> Curve:
+    """Further in reverse than the sweep goes forward, a shunt is seldom still ohmic."""
+    last = curve.voltage.max(initial=0.0)
+    near = curve.voltage >= -1.2 * last
+    if near.all() or not last:
+        return curve
+    return replace(curve, weights=near * (1.0 if curve.weights is None else curve.weights))
+
+
+def _row(fit: FitResult) -> Row:
+    curve = fit.curve
+    known = {**fit.measured, "temperature_c": curve.temperature_c, "irradiance": curve.irradiance}
+    row = {name: value for name, value in known.items() if value is not None}
+    if not fit.key_points["i_sc"].value > 0:
+        return row | {"irradiance": 0.0}
+    if row.get("irradiance", 1.0) <= 0:
+        del row["irradiance"]
+    return {"i_sc": fit.key_points["i_sc"].value} | row
+
+
+def _with_conditions(rows: list[Row]) -> tuple[list[Row], bool, list[Notice]]:
+    notices = []
+    if any("temperature_c" not in row for row in rows):
+        message = "No temperature is stated, so 25 °C is assumed. Give --temperature."
+        notices.append(Notice("assumed-temperature", message))
+        rows = [{"temperature_c": STANDARD_TEMPERATURE_C, **row} for row in rows]
+    currents = [row["i_sc"] for row in rows if "irradiance" not in row]
+    from_current = bool(currents) and max(currents) > _ONE_LAMP * min(currents)
+    if currents:
+        message = (
+            "No irradiance is stated. Each is taken from its Isc, with 1000 W/m² for the brightest."
+            if from_current
+            else "No irradiance is stated, so a steady 1000 W/m² is assumed. Give --irradiance."
+        )
+        notices.append(Notice("assumed-irradiance", message))
+        shares = [row.get("i_sc", 0) / max(currents) if from_current else 1.0 for row in rows]
+        pairs = zip(rows, shares, strict=True)
+        rows = [{"irradiance": STANDARD_IRRADIANCE * share, **row} for row, share in pairs]
+    return rows, from_current, notices

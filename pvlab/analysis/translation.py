@@ -1,0 +1,220 @@
+"""Measured curves, carried point by point to another temperature and irradiance."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pvlab.analysis.corrections import Corrections
+from pvlab.analysis.series import Sources, as_columns, gather, label, measured_row, reading_doubts
+from pvlab.errors import InputError, Notice, suggest
+from pvlab.fitting.settings import FitSettings
+from pvlab.formats.key_point_tables import Row
+from pvlab.formats.settings import ReadSettings
+from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C, ZERO_CELSIUS
+from pvlab.model.curve import Curve
+from pvlab.model.device import number
+from pvlab.model.measured import Measured, measured_key_points
+from pvlab.model.translation import PROCEDURES, Coefficients, Conditions, Readings, translated
+from pvlab.records import jsonable
+from pvlab.store.selection import Moment, Selection
+
+_SILICON_VOLTS = (0.25, 0.85)  # the Voc of one cell
+_FAR = 2.0  # times the irradiance
+_LOOSE = 0.01  # RMS, of Pmp
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    """Curves at the target, in the order of the `originals`.
+
+    Attributes:
+        measured: The key points of each translated curve; None where it does not reach one.
+        origins: How each coefficient was had: "given", "found" from the set, from "single curves",
+            that of "silicon", "assumed", or "not needed" for so small a step.
+        spread: The standard deviation of the translated Pmp, over its mean.
+        failures: What could not be read or translated, and so was left out.
+    """
+
+    procedure: int
+    temperature_c: float
+    irradiance: float
+    curves: list[Curve] = field(repr=False)
+    originals: list[Curve] = field(repr=False)
+    measured: list[Measured] = field(repr=False)
+    coefficients: Coefficients
+    origins: Mapping[str, str]
+    spread: float
+    warnings: tuple[Notice, ...]
+    failures: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `translation` record."""
+        names = ("procedure", "temperature_c", "irradiance", "coefficients", "origins", "spread")
+        record = {name: getattr(self, name) for name in (*names, "warnings", "failures")}
+        return dict(jsonable({"record": "translation", "curves": len(self.curves), **record}))
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """That, and then a `translated` record for each curve."""
+        yield self.to_dict()
+        for curve, measured in zip(self.curves, self.measured, strict=True):
+            names = ("temperature_c", "irradiance", "voltage", "current", "warnings")
+            yield jsonable(
+                {"record": "translated", "source": curve.source, "curve": curve.name}
+                | {"from": curve.details["translated_from"], "measured": measured.values}
+                | {"extrapolated": measured.extrapolated}
+                | {name: getattr(curve, name) for name in names}
+            )
+
+
+def translate(
+    sources: Sources,
+    *,
+    to_temperature_c: float = STANDARD_TEMPERATURE_C,
+    to_irradiance: float = STANDARD_IRRADIANCE,
+    procedure: int = 1,
+    coefficients: Coefficients | None = None,
+    device: str | Sequence[str] | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
+    reading: ReadSettings | None = None,
+    **conditions: Any,
+) -> Translation:
+    """Translate light curves by procedure 1, 2 or 4, after IEC 60891.
+
+    Args:
+        sources: Paths or curves, all of one device.
+        coefficients: Any that are known. The others are found from the curves.
+        device, since, until: Choose among the curves.
+        conditions: `temperature_c`, `irradiance`, `cells` or `area_cm2`, in place of the curves'
+            own: those under which they were measured.
+
+    Raises:
+        InputError: No curve can be translated, or they do not give a coefficient that is needed.
+    """
+    given = _checked(procedure, coefficients or {})
+    target = Conditions(
+        number("The target temperature", to_temperature_c, above=-ZERO_CELSIUS),
+        number("The target irradiance", to_irradiance, above=0.0),
+    )
+    series = gather(sources, FitSettings(**conditions), reading, Selection.of(device, since, until))
+    failures, originals, rows = list(series.failures), [], []
+    if series.rows:
+        failures.append("A table of key points has no curve to translate.")
+    for curve in series.curves:
+        if obstacle := _obstacle(curve, row := measured_row(curve), procedure, given):
+            failures.append(f"{label(curve)} {obstacle}")
+        else:
+            originals.append(curve)
+            rows.append(row)
+    if not originals:
+        raise InputError(" ".join(failures[:2]))
+
+    found = Corrections(procedure, originals, as_columns(rows), target, given)
+    pairs = zip(originals, rows, strict=True)
+    curves = [_moved(curve, row["i_sc"], procedure, target, found.values) for curve, row in pairs]
+    measured = [measured_key_points(curve) for curve in curves]
+    powers = np.array([each.values["p_mp"] for each in measured if each.values["p_mp"]])
+    spread = float(powers.std(ddof=1) / powers.mean()) if len(powers) > 1 else math.nan
+    doubts = (*found.notices, *_doubts(rows, measured, target, spread, found.values))
+    return Translation(
+        procedure,
+        target.temperature_c,
+        target.irradiance,
+        curves,
+        originals,
+        measured,
+        found.values,
+        {name: found.origins[name] for name in found.values},
+        spread,
+        (*doubts, *reading_doubts(originals)),
+        tuple(failures),
+    )
+
+
+def _checked(procedure: int, coefficients: Coefficients) -> dict[str, float]:
+    if procedure not in PROCEDURES:
+        raise InputError(f"There is no procedure {procedure!r} here. Choose 1, 2 or 4.")
+    for name in coefficients:
+        if name not in (known := PROCEDURES[procedure]):
+            hint = suggest(str(name), known)
+            raise InputError(f"Procedure {procedure} has no coefficient {name!r}. {hint}")
+    given = {name: number(name, value) for name, value in coefficients.items()}
+    for name in given.keys() & {"alpha_relative", "beta_relative"}:
+        if abs(given[name]) > 0.02:
+            raise InputError(f"{name} is a fraction for each kelvin: divide %/K by 100.")
+    for name in given.keys() & {"beta", "beta_relative"}:
+        if given[name] > 0:
+            raise InputError(f"{name} must be negative, since Voc falls as a cell warms.")
+    return given
+
+
+def _obstacle(curve: Curve, row: Row, procedure: int, given: Coefficients) -> str | None:
+    if curve.kind == "dark":
+        return "is dark, and only light curves are translated."
+    if curve.temperature_c is None:
+        return "states no temperature. Give --temperature."
+    if not row.get("irradiance", 0) > 0:
+        return "states no irradiance. Give --irradiance."
+    if "i_sc" not in row or "p_mp" not in row:
+        return "does not reach from near 0 V past its maximum power."
+    volts = row.get("v_oc", row["v_mp"]) / curve.cells
+    low, high = _SILICON_VOLTS
+    if procedure == 4 and "epsilon" not in given and not low < volts < high:
+        return (
+            f"has {volts:.3g} V a cell, and procedure 4 is for crystalline silicon. "
+            "Give --cells, or --coefficient epsilon=VOLTS for another material."
+        )
+    return None
+
+
+def _moved(
+    curve: Curve, i_sc: float, procedure: int, target: Conditions, values: Coefficients
+) -> Curve:
+    start = Conditions(curve.temperature_c, curve.irradiance)
+    readings = Readings(curve.voltage, curve.current, i_sc, curve.cells, start)
+    voltage, current = translated(procedure, readings, target, values)
+    # The bench's repeatability no longer describes these points.
+    return replace(
+        curve,
+        voltage=voltage,
+        current=current,
+        sigma_v=None,
+        sigma_i=None,
+        noise_source="given",
+        details={"translated_from": start._asdict(), "procedure": procedure},
+        **target._asdict(),
+    )
+
+
+def _doubts(
+    rows: list[Row], measured: list[Measured], target: Conditions, spread: float, used: Coefficients
+) -> Iterator[Notice]:
+    def some(count: int) -> str:
+        return f"{count} of {len(rows)} curves" if len(rows) > 1 else "the curve"
+
+    ends = [name for name in ("p_mp", "v_oc", "i_sc") if any(not m.values[name] for m in measured)]
+    if ends:
+        short = sum(any(not each.values[name] for name in ends) for each in measured)
+        yield Notice(
+            "short-translation",
+            f"Once translated, {some(short)} cannot give {' or '.join(ends)}. Sweep further past "
+            "both axes, or use --procedure 2, which stretches a curve where the others shift it.",
+        )
+    if far := sum(not 1 / _FAR <= row["irradiance"] / target.irradiance <= _FAR for row in rows):
+        yield Notice(
+            "far-translation",
+            f"The irradiance of {some(far)} is changed more than twofold, and the error grows "
+            "with the step.",
+        )
+    if spread > _LOOSE:
+        yield Notice(
+            "translation-spread",
+            f"The translated Pmp scatters by {100 * spread:.2g} %. Check the stated conditions, "
+            "and that all curves are of one device; or try another --procedure.",
+        )
+    if used["resistance_series"] < 0:
+        message = "The series resistance is negative, so the procedure does not suit these curves."
+        yield Notice("negative-resistance", message)

@@ -1,0 +1,100 @@
+"""Curves carried to other conditions by the equations of IEC 60891's procedures 1, 2 and 4.
+
+The equations are from published implementations, not from the standard's text. All broadcast.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C, ZERO_CELSIUS
+from pvlab.model.curve import Array
+from pvlab.model.elementwise import Value
+from pvlab.model.parameters import QUANTITIES, Quantity
+
+COEFFICIENTS = {
+    "alpha": Quantity("Isc per kelvin", "α", "A/K"),
+    "beta": Quantity("Voc per kelvin", "β", "V/K"),
+    "alpha_relative": Quantity("Isc per kelvin", "α", "/K"),
+    "beta_relative": Quantity("Voc per kelvin", "β", "/K"),
+    "b1": Quantity("Voc with irradiance", "B1", ""),
+    "b2": Quantity("Its curvature", "B2", ""),
+    "v_oc_stc": Quantity("Voc at 1000 W/m², 25 °C", "Voc", "V"),
+    "resistance_series": QUANTITIES["resistance_series"],
+    "kappa": Quantity("Curve correction", "κ", "Ω/K"),
+    "epsilon": Quantity("Gap voltage of a cell", "ε", "V"),
+}
+PROCEDURES = {
+    1: ("alpha", "beta", "resistance_series", "kappa"),
+    2: ("alpha_relative", "beta_relative", "b1", "b2", "v_oc_stc", "resistance_series", "kappa"),
+    4: ("alpha", "resistance_series", "epsilon"),
+}
+SILICON_EPSILON = 1.232  # V
+
+Coefficients = Mapping[str, float]
+
+
+class Conditions(NamedTuple):
+    temperature_c: Value
+    irradiance: Value
+
+
+class Readings(NamedTuple):
+    """A curve, or rows of curves with a column for what each has one of."""
+
+    voltage: Array
+    current: Array
+    i_sc: Value
+    cells: Value
+    conditions: Conditions
+
+
+def translated(
+    procedure: int, readings: Readings, target: Conditions, given: Coefficients
+) -> tuple[Array, Array]:
+    """The voltages and currents at the target."""
+    voltage, current, i_sc, cells, start = readings
+    warming = target.temperature_c - start.temperature_c
+    suns = target.irradiance / start.irradiance
+    series = given["resistance_series"]
+    if procedure == 2:
+        before, after = (at.temperature_c - STANDARD_TEMPERATURE_C for at in (start, target))
+        alpha, kappa = given["alpha_relative"], given["kappa"]
+        moved = current * suns * (1 + alpha * after) / (1 + alpha * before)
+        drop = (series + kappa * before) * (moved - current) + kappa * moved * warming
+        shift = open_circuit_voltage(target, given) - open_circuit_voltage(start, given)
+        return voltage - drop + shift, moved
+    lifted = current + i_sc * (suns - 1)
+    moved = lifted + given["alpha"] * warming
+    if procedure == 1:
+        drop = series * (moved - current) + given["kappa"] * moved * warming
+        return voltage - drop + given["beta"] * warming, moved
+    voltage = voltage - series * (lifted - current)
+    kelvin = start.temperature_c + ZERO_CELSIUS
+    return voltage + warming / kelvin * (voltage - cells * given["epsilon"]), moved
+
+
+def open_circuit_voltage(conditions: Conditions, given: Coefficients) -> Value:
+    """As procedure 2 has it."""
+    dimness = np.log(STANDARD_IRRADIANCE / conditions.irradiance)
+    factor = 1 + given["b1"] * dimness + given["b2"] * dimness**2
+    warming = conditions.temperature_c - STANDARD_TEMPERATURE_C
+    return given["v_oc_stc"] * (given["beta_relative"] * factor * warming + 1 / factor)
+
+
+def single_curve_resistance(voltage: Array, current: Array, i_sc: float, v_mp: float) -> float:
+    """Past the maximum power, V = V0 - Rs·I + a·ln(Isc - I): a regression gives Rs.
+
+    Procedure 4 regresses differences between pairs of points, which is the same line with more
+    noise. The shunt's share of the current is first taken from the flat part of the curve.
+    """
+    flat = (voltage > -0.1 * v_mp) & (voltage < 0.5 * v_mp)
+    leak = -np.polyfit(voltage[flat], current[flat], 1)[0] if len(set(voltage[flat])) > 2 else 0.0
+    diode = i_sc - current - max(leak, 0.0) * voltage
+    steep = (voltage >= v_mp) & (diode > 0)
+    if len(set(current[steep])) < 4:
+        return np.nan
+    design = np.column_stack((-current[steep], np.log(diode[steep]), np.ones(steep.sum())))
+    slope = np.linalg.lstsq(design, voltage[steep])[0][0]
+    return float(slope)

@@ -1,0 +1,58 @@
+"""Temperature coefficients from measured key points alone, by regression near one irradiance."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pvlab.model.curve import Array
+
+TRENDS = ("i_sc", "v_oc", "p_mp")
+LEAST_SPAN = 2.0  # K: over less, a slope shows only the thermometer
+_NEAR = math.log(1.35)
+_ONE_LEVEL = 0.02  # of ln(irradiance)
+
+
+class Trend(NamedTuple):
+    """A key point at the reference conditions, and its change per kelvin there."""
+
+    value: float = math.nan
+    slope: float = math.nan
+    sigma: float = math.nan
+
+
+def trend(name: str, table: Mapping[str, Array], temperature_c: float, irradiance: float) -> Trend:
+    """From the measurements within 35 % of the irradiance, or else from all of them."""
+    warming, logs = table["temperature_c"] - temperature_c, np.log(table["irradiance"] / irradiance)
+    values = table[name] * (1.0 if name == "v_oc" else np.exp(-logs))
+    known = np.isfinite(values + warming + logs)
+    best = Trend()
+    for chosen in (known, known & (abs(logs) < _NEAR)):
+        found = _regression(values[chosen], warming[chosen], logs[chosen], linear=name == "i_sc")
+        spans = np.isfinite(found.slope) and np.ptp(warming[chosen]) > 0.5 * np.ptp(warming[known])
+        best = found if spans else best
+    return best
+
+
+def _regression(values: Array, warming: Array, logs: Array, *, linear: bool) -> Trend:
+    """The light takes as many terms as leave the temperature a spread of its own."""
+    if len(values) < 2:
+        return Trend()
+    terms = [logs, logs * warming, logs**2] if np.ptp(logs) > _ONE_LEVEL else []
+    needed = 0 if linear else min(len(terms), 1)
+    for count in range(len(terms), needed - 1, -1):
+        design = np.column_stack((warming, np.ones_like(warming), *terms[:count]))
+        freedom = len(values) - design.shape[1]
+        if freedom < (2 if count > needed else 0):
+            continue
+        own = warming - design[:, 1:] @ np.linalg.lstsq(design[:, 1:], warming)[0]
+        levels = len(np.unique(np.round(logs / (5 * _ONE_LEVEL))))
+        if count > needed and (own.std() < 0.25 * warming.std() or levels < min(count + 1, 3)):
+            continue
+        if np.ptp(own) < LEAST_SPAN:
+            continue
+        found = np.linalg.lstsq(design, values)[0]
+        scatter = ((values - design @ found) ** 2).sum() / freedom if freedom else math.nan
+        return Trend(float(found[1]), float(found[0]), math.sqrt(scatter / (own @ own)))
+    return Trend()
