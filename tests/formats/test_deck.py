@@ -124,6 +124,7 @@ def test_what_is_skipped_is_told(read, new, code, words):
         ("0.3 1150", "O.3 1150", 10, "no symbol"),
         ("0.3 1150", "0,3 1", 10, "decimal point"),
         ("0.3 1150", "I1 0 1 2", 11, "circuit card on line 10"),
+        ("END", "*Next\nDATA DC\n.2 900\nEND", 13, "line 12 begins a new deck"),
         ("END", "DATA CT\nEND", 12, "no points"),
     ],
 )

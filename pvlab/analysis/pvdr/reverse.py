@@ -1,0 +1,167 @@
+"""The dark reverse reduction: G, A and VB, and what in the curve the model cannot follow."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pvlab.analysis.pvdr.equations import MILLI, REVERSE, Values, circuit
+from pvlab.analysis.pvdr.stage import Stage, misfit, require_points, roughness, standard_deviations
+from pvlab.fitting.api import requests_for
+from pvlab.fitting.batch import pack
+from pvlab.fitting.optimum import find_optimum
+from pvlab.fitting.settings import FitSettings
+from pvlab.formats.deck.cards import Deck, Points
+from pvlab.model.circuit import Diode
+from pvlab.model.curve import Array, Curve
+
+_KNEE = ("A", "VB")
+_NO_DIODE = Diode(1e-30, 1.0)
+_CLEARLY_BETTER = 12.0  # F ratio of the fit with the breakdown term to that without
+_STEEP = 2.0  # a breakdown ends at least this many times as steep as the shunt
+_BEYOND_NOISE = 6.0
+_LEAST_SHARE = 0.01  # of the current, for a breakdown or a step to count
+_LEAST_BEND = 0.1  # change of I/V over the range
+
+
+def reduce_reverse(deck: Deck, known: Values, points: Points) -> Stage:
+    """`known` has RS and the diode, where a card or the forward reduction gave them."""
+    stage = Stage()
+    free = [name for name in ("G", *_KNEE) if name not in deck.fixed]
+    require_points(REVERSE, points, free)
+    points = _without_steps(points.take(np.lexsort((points.measured, -points.voltage))), stage)
+    values = _solve(deck, known, points)
+    if not deck.fixed & set(_KNEE):
+        straight = _solve(deck, {n: v for n, v in known.items() if n not in _KNEE}, points, False)
+        if not _shows_knee(values, straight, points):
+            values, free = straight, [name for name in free if name not in _KNEE]
+            stage.undetermined |= set(_KNEE)
+            stage.warn(
+                "no-breakdown",
+                f"The reverse curve shows no breakdown down to {points.voltage[-1]:g} V, so A and "
+                "VB are not determined, and the term is left out.",
+            )
+    stage.values = {name: values[name] for name in free}
+    stage.sigmas = standard_deviations(values, REVERSE, points, free)
+    _judge(stage, values, points)
+    return stage
+
+
+def _solve(deck: Deck, known: Values, points: Points, knee: bool = True) -> dict[str, float]:
+    """The fitter's optimum, without its verdict: it calls a nearly straight curve a failure.
+
+    Currents are counted in ETA, which is the fitter's 1 mA at the breakdown voltage.
+    """
+    amperes = MILLI / known["ETA"]
+    names = {"G": ("conductance_shunt", amperes)}
+    if knee:
+        names |= {"A": ("breakdown_slope", known["B"]), "VB": ("breakdown_voltage", 1 / known["B"])}
+
+    def given(symbols: frozenset[str]) -> Mapping[str, float]:
+        return {name: known[s] * scale for s, (name, scale) in names.items() if s in symbols}
+
+    diode = (*circuit(known, 0.0).diodes, _NO_DIODE)[0]
+    held = {
+        "photocurrent": 0.0,
+        "resistance_series": known.get("RS", 0.0) / amperes,
+        "saturation_current": diode.saturation_current * amperes,
+        "ideality": 1 / diode.rate,  # of a thermal voltage of 1 V
+    }
+    settings = FitSettings(
+        breakdown=knee, fix=held | {**given(deck.fixed)}, start=given(deck.start)
+    )
+    (request,) = requests_for(settings)
+    current = points.measured * amperes
+    whole, _ = pack([Curve(points.voltage, current, weights=points.weight, sigma_v=0, sigma_i=1)])
+    batch, one = whole.scaled(*whole.extent()), np.ones((1, 1))
+    optimum = find_optimum(request.layout, request.start, batch, one, np.array([True]))
+    found = dict(zip(request.layout.names, optimum.frame.decode(optimum.theta)[0][0], strict=True))
+    fitted = {s: float(found[name] / scale) for s, (name, scale) in names.items()}
+    return {**known, **{s: value for s, value in fitted.items() if s not in deck.fixed}}
+
+
+def _knee_current(values: Values, voltage: Array) -> Array:
+    cell = circuit(values, 0.0)
+    return np.asarray(cell.at(cell.junction_voltage(voltage)).flows[-1])
+
+
+def _is_steep(values: Values, points: Points) -> bool:
+    flow = float(_knee_current(values, points.voltage)[-1])
+    return values["A"] * values["B"] * flow > _STEEP * values["G"]
+
+
+def _shows_knee(values: Values, straight: Values, points: Points) -> bool:
+    """A sharp knee may stand out of the noise, yet be lost in the misfit of a bent leakage."""
+    flow = _knee_current(values, points.voltage)[-1]
+    with_knee, without = misfit(values, REVERSE, points), misfit(straight, REVERSE, points)
+    if not (flow > _LEAST_SHARE * points.measured[-1] and with_knee < without):
+        return False
+    freedom = len(points.voltage) - 3
+    if (without - with_knee) / 2 * freedom > _CLEARLY_BETTER * (1 + 10 / freedom**2) * with_knee:
+        return True
+    noise = roughness(points.voltage, points.measured)
+    return _is_steep(values, points) and bool(flow > _BEYOND_NOISE * noise)
+
+
+def _without_steps(points: Points, stage: Stage) -> Points:
+    """A step is a leap after which the curve is as flat as before. A breakdown stays steep."""
+    depth, current = -points.voltage, points.measured.copy()
+    widths, rises = np.diff(depth), np.diff(current)
+    if (widths > 0).sum() < 4:
+        return points
+    # The lower part of the slopes, since many of the points may lie in the breakdown.
+    slopes = rises[widths > 0] / widths[widths > 0]
+    usual = max(np.quantile(slopes, 0.3), np.median(current / depth))
+    excess = rises - usual * widths
+    least = np.maximum(_BEYOND_NOISE * roughness(depth, current), _LEAST_SHARE * current[1:])
+    steep = (excess > usual * widths) & (excess > least)
+    edges = np.flatnonzero(np.diff(steep, prepend=False, append=False))
+    for first, last in zip(edges[::2], edges[1::2], strict=True):
+        beyond = min(np.searchsorted(depth, 1.03 * depth[last]), len(depth) - 1)
+        leap = current[last] - current[first] * depth[last] / depth[first]
+        afterwards = excess[last:beyond].sum()
+        flat = abs(afterwards) < 0.3 * leap * min((depth[beyond] - depth[last]) / widths[first], 1)
+        if depth[beyond] > 1.03 * depth[last] and flat and leap > 0.05 * current[last]:
+            current[last:] -= leap
+            stage.warn(
+                "reverse-step",
+                f"The reverse current steps up by {leap:.3g} mA between {-depth[first]:g} and "
+                f"{-depth[last]:g} V, as when an edge shorts. It is no breakdown, so the points "
+                "beyond were fitted without it, and lie above the calculated curve.",
+            )
+    return points._replace(measured=current)
+
+
+def _judge(stage: Stage, values: Values, points: Points) -> None:
+    leakage = points.measured
+    if "A" in values and "VB" in values:
+        leakage = leakage - _knee_current(values, points.voltage)
+    if "A" in stage.values and not _is_steep(values, points):
+        stage.undetermined |= stage.values.keys() & _KNEE
+        stage.warn(
+            "superlinear-reverse",
+            "The reverse curve bends upwards, but has no knee. A and VB only describe that bend: "
+            "VB is no breakdown voltage.",
+        )
+    elif stage.doubt("A", 0.5) | stage.doubt("VB", 0.2):
+        names = " and ".join(name for name in _KNEE if name in stage.undetermined)
+        stage.warn("undetermined", f"Too few points lie in the breakdown to determine {names}.")
+    if stage.doubt("G", 0.5):
+        stage.warn("undetermined", "The reverse points do not determine G: it is lost in scatter.")
+    elif len(leakage) > 3:
+        _note_bend(stage, points, leakage)
+
+
+def _note_bend(stage: Stage, points: Points, leakage: Array) -> None:
+    share, root = points.voltage / points.voltage[-1], np.sqrt(points.weight)
+    design = np.array((root * share, root * share**2)).T
+    (slope, bend), *_ = np.linalg.lstsq(design, root * leakage)
+    left = root * leakage - design @ (slope, bend)
+    variance = left @ left / (len(left) - 2) * np.linalg.inv(design.T @ design)[1, 1]
+    if abs(bend) > _LEAST_BEND * abs(slope) and bend**2 > 9 * variance:
+        word = "sublinear" if bend < 0 else "superlinear"
+        near, far = np.array((slope, slope + bend)) / -points.voltage[-1]
+        stage.warn(
+            f"{word}-reverse",
+            f"The reverse leakage is {word}: about {max(near, 0):.3g} mmho near 0 V and {far:.3g} "
+            f"mmho at {points.voltage[-1]:g} V. One G can only be an average of that.",
+        )

@@ -1,0 +1,106 @@
+"""What the reductions share: their outcome, and the standard deviations of weighted squares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvlab.analysis.pvdr.equations import Values, calculated
+from pvlab.errors import Notice, UnfittableError
+from pvlab.formats.deck.cards import Points
+from pvlab.model.curve import Array
+
+_STEP = 1e-6
+_RIDGE = 1e-14  # keeps a direction that the points leave open finite, and huge
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass
+class Stage:
+    """One part of a deck, reduced. A symbol in `undetermined` alone has no value at all."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    sigmas: dict[str, float] = field(default_factory=dict)
+    derived: set[str] = field(default_factory=set)
+    undetermined: set[str] = field(default_factory=set)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code, message))
+
+    def doubt(self, name: str, share: float) -> bool:
+        """Mark a fitted symbol whose standard deviation is more than this share of it."""
+        if name not in self.sigmas or self.sigmas[name] < share * abs(self.values[name]):
+            return False
+        self.undetermined.add(name)
+        return True
+
+
+def require_points(part: str, points: Points, free: Sequence[str]) -> None:
+    count = len(np.unique(points.voltage))
+    if count <= len(free):
+        raise UnfittableError(
+            f"Too few {part} points: there are {count} different voltages with weight, and "
+            f"{', '.join(free) or 'the comparison'} needs at least {len(free) + 1}. "
+            "Add points, or fix a parameter."
+        )
+
+
+def misfit(values: Values, part: str, points: Points) -> float:
+    """The weighted sum of squares."""
+    return float(points.weight @ (calculated(values, part, points.voltage) - points.measured) ** 2)
+
+
+def standard_deviations(
+    values: Values,
+    part: str,
+    points: Points,
+    free: Sequence[str],
+    *,
+    borrowed: Values | None = None,
+    complete: Callable[[Values], Values] = dict,
+) -> dict[str, float]:
+    """Of every symbol that moves with the `free` ones, scaled by the scatter about the fit.
+
+    `borrowed` are the standard deviations of symbols that another part gave, and this one held.
+    `complete` works out the symbols that follow from others.
+    """
+    borrowed = borrowed or {}
+    if not free:
+        return {}
+    names, root = list(complete(values)), np.sqrt(points.weight)
+    conductance = abs(points.measured).max() / abs(points.voltage).max()
+    least = {"G": 1e-3 * conductance, "RS": 1e-3 / conductance}
+
+    def state(name: str, value: float) -> Array:
+        moved = complete({**values, name: value})
+        return np.append([moved[n] for n in names], root * calculated(moved, part, points.voltage))
+
+    def derivative(name: str) -> Array:
+        step = _STEP * max(abs(values[name]), least.get(name, 0.0))
+        low = max(values[name] - step, 0.0) if name in least else values[name] - step
+        return (state(name, values[name] + step) - state(name, low)) / (values[name] + step - low)
+
+    by_symbol, by_point = np.hsplit(
+        np.array([derivative(name) for name in (*free, *borrowed)]), [len(names)]
+    )
+    count = len(free)
+    scale = np.linalg.norm(by_point[:count], axis=1, keepdims=True) + 1e-150
+    design, effect = by_point[:count] / scale, by_symbol[:count] / scale
+    gain = np.linalg.solve(design @ design.T + _RIDGE * np.eye(count), effect)
+    scatter = misfit(complete(values), part, points) / (len(root) - count)
+    variance = scatter * abs((effect * gain).sum(axis=0))
+    for row, sigma in enumerate(borrowed.values(), count):
+        variance += (sigma * (by_symbol[row] - by_point[row] @ design.T @ gain)) ** 2
+    moves = by_symbol[:count].any(axis=0)
+    return {n: float(v**0.5) for n, v, kept in zip(names, variance, moves, strict=True) if kept}
+
+
+def roughness(voltage: Array, current: Array) -> float:
+    """The noise of one reading, from how far each lies off the line through its neighbours."""
+    if len(voltage) < 3:
+        return 0.0
+    span = voltage[2:] - voltage[:-2]
+    share = np.divide(voltage[1:-1] - voltage[:-2], span, np.full_like(span, 0.5), where=span != 0)
+    off = current[1:-1] - (1 - share) * current[:-2] - share * current[2:]
+    return float(_MAD_TO_SIGMA * np.median(abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
