@@ -1,0 +1,110 @@
+"""Fitted cells side by side, and how far each lies from another curve."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvlab.fitting.criteria import area_between
+from pvlab.fitting.result import FitResult
+from pvlab.model.circuit import Circuit
+from pvlab.model.constants import STANDARD_TEMPERATURE_C, thermal_voltage
+from pvlab.model.curve import Array
+
+GRID = np.linspace(0.0, 1.0, 200)
+_CHUNK = 200  # cells whose curves fit in the processor's cache
+_STEP = 1e-5
+# What stands in for a term that a fit lacks: it carries no current.
+_ABSENT = {
+    **{"saturation_current": 1e-200, "ideality": 1e3},
+    **{"saturation_current_2": 1e-200, "ideality_2": 1e3},
+    **{"breakdown_voltage": -1e3, "breakdown_slope": 0.5},
+}
+_NEVER_NEGATIVE = ("resistance_series", "conductance_shunt")
+
+
+class Cells(NamedTuple):
+    """Each parameter is a column, with a row for each cell."""
+
+    parameters: Mapping[str, Array]
+    volts: Array  # cells·kT/q, over that of one cell at 25 °C
+
+    @classmethod
+    def of(cls, fits: Sequence[FitResult]) -> "Cells":
+        columns = {}
+        for name in max({fit.covariance_names for fit in fits}, key=len):
+            values = np.array([[fit.parameters.get(name, (np.nan,))[0]] for fit in fits])
+            columns[name] = np.where(abs(values) > 0, values, _ABSENT.get(name, 0.0))
+        volts = [[fit.curve.cells * thermal_voltage(fit.temperature_c)] for fit in fits]
+        return cls(columns, np.array(volts) / thermal_voltage(STANDARD_TEMPERATURE_C))
+
+    def take(self, rows: Any) -> "Cells":
+        return Cells({name: v[rows] for name, v in self.parameters.items()}, self.volts[rows])
+
+    def changed(self, name: str, values: Array) -> "Cells":
+        return Cells({**self.parameters, name: values}, self.volts)
+
+    @property
+    def circuit(self) -> Circuit:
+        return Circuit.from_parameters(
+            {
+                name: values * self.volts if name.startswith("ideality") else values
+                for name, values in self.parameters.items()
+            }
+        )
+
+    def currents(self, voltage: Array) -> Array:
+        """Of each cell, at the same voltages."""
+        return np.concatenate([self.take(rows).circuit.current(voltage) for rows in self.chunks()])
+
+    def chunks(self) -> list[slice]:
+        return [slice(first, first + _CHUNK) for first in range(0, len(self.volts), _CHUNK)]
+
+
+def key_point(fits: Sequence[FitResult], name: str) -> Array:
+    return np.array([fit.key_points[name].value for fit in fits])
+
+
+def departures(voltage: Array, current: Array, reference: Array) -> Array:
+    """ΔA/A (Appelbaum's eq. 5) and ε (eq. 4) of each row, where either curve delivers power."""
+    current, reference = np.maximum(current, 0.0), np.maximum(reference, 0.0)
+    width, difference = np.diff(voltage), current - reference
+    area = area_between(width, difference) / area_between(width, reference)
+    return np.array((area, np.sqrt(np.mean(difference**2, axis=-1)) / reference[..., 0]))
+
+
+def deviations(fits: Sequence[FitResult], mean: FitResult) -> tuple[Array, Array]:
+    """Both departures of each cell from the mean cell, and the uncertainties from its own fit."""
+    cells = Cells.of(fits)
+    parts = [_deviations(cells.take(rows), fits[rows], mean) for rows in cells.chunks()]
+    values, sigmas = np.concatenate(parts, axis=-1)
+    return values, sigmas
+
+
+def _deviations(cells: Cells, fits: Sequence[FitResult], mean: FitResult) -> Array:
+    top = np.maximum(key_point(fits, "v_oc"), mean.key_points["v_oc"].value)
+    voltage = top[:, None] * GRID
+    reference = mean.circuit.current(voltage)
+
+    def measure(cells: Cells) -> Array:
+        return departures(voltage, cells.circuit.current(voltage), reference)
+
+    names = list(cells.parameters)
+    covariance = np.zeros((len(fits), len(names), len(names)))
+    for own, fit in zip(covariance, fits, strict=True):
+        places = [names.index(name) for name in fit.covariance_names]
+        own[np.ix_(places, places)] = fit.covariance
+    covariance = np.nan_to_num(covariance, posinf=0.0, neginf=0.0)
+    gradient = np.zeros((2, len(fits), len(names)))
+    for place, (name, values) in enumerate(cells.parameters.items()):
+        sigma = np.sqrt(abs(covariance[:, place, place, None]))
+        if not sigma.any():
+            continue
+        # Well inside the uncertainty, since the deviation has a kink where two curves meet.
+        step = np.fmin(_STEP * abs(values), 0.01 * sigma)
+        step = np.maximum(step, 1e-10 * abs(values)) + _STEP * sigma * (values == 0) + 1e-300
+        low = np.maximum(values - step, 0.0) if name in _NEVER_NEGATIVE else values - step
+        rise = measure(cells.changed(name, values + step)) - measure(cells.changed(name, low))
+        gradient[:, :, place] = rise / (values + step - low)[:, 0]
+    variance = np.einsum("mci,cij,mcj->mc", gradient, covariance, gradient)
+    return np.array((measure(cells), np.sqrt(abs(variance))))

@@ -1,0 +1,101 @@
+"""From paths and curves to one light curve for each cell."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pvlab.analysis.chunks import Job, as_files, load, plan
+from pvlab.errors import InputError
+from pvlab.inputs import PathLike, Unreadable
+from pvlab.model.curve import Array, Curve
+from pvlab.model.orientation import orient
+
+Source = PathLike | Curve
+_SWEEP_WORDS = re.compile(r"(?i)\b(forward|reverse|fwd|rev|fw|rv)\b|[\W_]")
+
+
+class Unranked(NamedTuple):
+    """A file or curve that has no place in the ranking. A dark curve is only "skipped"."""
+
+    source: str
+    curve: str | None
+    status: Literal["failed", "skipped"]
+    error: str
+
+    def __str__(self) -> str:
+        return (
+            self.error if self.curve is None else f"{self.source}, curve {self.curve}: {self.error}"
+        )
+
+
+def gather(sources: Source | Iterable[Source], job: Job) -> tuple[list[Curve], list[Unranked]]:
+    curves: list[Curve] = []
+    unranked = []
+    joined = False
+    for item in _items(sources, job):
+        if isinstance(item, Unreadable):
+            unranked.append(Unranked(item.source, None, "failed", str(item.error)))
+        elif _is_dark(item):
+            why = "It is a dark curve, and screening compares light ones."
+            unranked.append(Unranked(item.source, item.name, "skipped", why))
+        elif curves and not joined and _is_way_back(curves[-1], item):
+            curves[-1], joined = _joined(curves[-1], item), True
+        else:
+            curves.append(item)
+            joined = False
+    return curves, unranked
+
+
+def _items(sources: Source | Iterable[Source], job: Job) -> Iterator[Curve | Unreadable]:
+    given = [sources] if isinstance(sources, str | os.PathLike | Curve) else list(sources)
+    for source in given:
+        if isinstance(source, Curve):
+            if job.selection.admits(source.device, source.time):
+                yield source
+        elif not isinstance(source, str | os.PathLike):
+            raise InputError(f"Screening takes paths or curves, not a {type(source).__name__}.")
+    files = as_files([source for source in given if not isinstance(source, Curve)])
+    for chunk in plan(files, job):
+        for group in load(chunk, job):
+            yield from group.items
+
+
+def _is_dark(curve: Curve) -> bool:
+    if curve.kind or len(curve) < 3:
+        return curve.kind == "dark"
+    return orient(curve.voltage, curve.current).kind == "dark"
+
+
+def _is_way_back(first: Curve, second: Curve) -> bool:
+    """Whether two curves are one device's sweep out and back. Labels may say they are not."""
+    directions = {curve.details.get("direction") for curve in (first, second)}
+    if directions != {"forward", "reverse"} or first.source != second.source:
+        return False
+    one, other = (_SWEEP_WORDS.sub("", curve.name) for curve in (first, second))
+    counted = one.isdecimal() and other.isdecimal() and int(other) == int(one) + 1
+    return first.device == second.device and (one == other or (counted and int(one) % 2 == 0))
+
+
+def _joined(first: Curve, second: Curve) -> Curve:
+    """Both sweeps' points, so that a cell is ranked once and can go into only one string."""
+
+    def both(name: str) -> Array | None:
+        parts = [(getattr(curve, name), len(curve)) for curve in (first, second)]
+        if any(values is None for values, _ in parts):
+            return None
+        return np.concatenate([np.broadcast_to(values, count) for values, count in parts])
+
+    return replace(
+        first,
+        voltage=np.append(first.voltage, second.voltage),
+        current=np.append(first.current, second.current),
+        sigma_v=both("sigma_v"),
+        sigma_i=both("sigma_i"),
+        weights=both("weights"),
+        warnings=tuple(dict.fromkeys(first.warnings + second.warnings)),
+        details={**first.details, "direction": None, "sweeps": [first.name, second.name]},
+    )
