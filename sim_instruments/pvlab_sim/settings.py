@@ -105,7 +105,7 @@ class Settings:
     ambient_c: float | None = None
     time_constant: float | None = None
     load_resistance: float = 0.0
-    lead_resistance: float = 0.05
+    lead_resistance: float = 0.0
     noise: float = 1.0
     left_on: float | None = None
     wiring: tuple[WiringFault, ...] = ()

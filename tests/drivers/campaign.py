@@ -90,7 +90,7 @@ def _check_sample(rig, sim, volts, sample):
 
 def check(name, kind, at):
     """Returns how many commands were sent, and whether the measurement came to its end."""
-    rig, sim = simulate(SCENARIOS[name], lead_resistance=0.0)
+    rig, sim = simulate(SCENARIOS[name])
 
     def interrupt(index, role, text):
         if index == at:

@@ -57,7 +57,12 @@ def classic():
     }
 
 
-PANEL = {"device": "round-cell-panel", "load_resistance": 100.0, "time_constant": 0.0}
+PANEL = {
+    "device": "round-cell-panel",
+    "load_resistance": 100.0,
+    "lead_resistance": 0.05,
+    "time_constant": 0.0,
+}
 
 
 def simulate(tables, **settings):

@@ -33,7 +33,7 @@ VARIANTS = {
 @pytest.fixture(params=VARIANTS)
 def given(request):
     twins = {"source": "keithley-2450"} if request.param == "scpi" else {}
-    return {"tables": {"source": VARIANTS[request.param]}, "twins": twins, "lead_resistance": 0.0}
+    return {"tables": {"source": VARIANTS[request.param]}, "twins": twins}
 
 
 def test_holds_a_voltage_and_reads_the_device(given):

@@ -10,7 +10,7 @@ from pvlab_drivers import Rig
 from pvlab_sim import Server, Settings
 from tests.drivers.helpers import PANEL, PROLOGIX, classic, meter, source, turn_on
 
-CELL = Settings(device="reference-cell", lead_resistance=0.0)
+CELL = Settings(device="reference-cell")
 
 
 @contextmanager

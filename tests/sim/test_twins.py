@@ -12,7 +12,7 @@ from tests.drivers.helpers import GPIB, MODBUS, SERIAL, SOCKET, SOURCES, meter, 
 
 def client(driver, role="source", address=GPIB):
     table = source(driver) if role == "source" else meter(driver, role)
-    settings = Settings(device="reference-cell", lead_resistance=0.0)
+    settings = Settings(device="reference-cell")
     simulation = Simulation(settings, {role: {**table, "address": address}})
     resource = ResourceManager(simulation.visa_library).open_resource(address)
     resource.read_termination, resource.write_termination = "\n", "\n"
