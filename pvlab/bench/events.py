@@ -50,11 +50,12 @@ class Settling:
 
 @dataclass(frozen=True)
 class SweepBegan:
-    """`curve` gives the points so far, from any thread. `points` is how many are planned."""
+    """`points` are planned, between the (V, I) `ends`. `curve` gives those so far."""
 
     name: str
     direction: str
     points: int
+    ends: tuple[tuple[float, float], ...]
     curve: Callable[[], "Curve"]
 
 

@@ -12,6 +12,7 @@ from pvlab.model.curve import Array
 
 _FEWEST_READINGS = 5
 _PLACES_TRIED = 41
+_ALIKE = 1.5  # a ratio of variances that a few dozen readings cannot tell from 1
 _UNKNOWN = (math.nan, math.nan)
 
 
@@ -52,11 +53,7 @@ class LitNoise:
             across.append(max(_variance(current + slope * voltage), rounding))
             shared = current * (voltage @ current) / (current @ current or 1.0)
             voltmeter.append(max(_variance(voltage - shared), rounding_v))
-            voltmeter.append(0.9 * across[-1] / (slope**2 or 1e-300))
-        self._variance_v = min(voltmeter)
-        self._ends = [
-            a - s**2 * self._variance_v for a, s in zip(across, self._slopes, strict=True)
-        ]
+        self._variance_v, self._ends = _split(np.array(across), voltmeter, np.square(self._slopes))
 
     def at(self, point: OperatingPoint) -> tuple[float, float]:
         flat, steep = self._ends
@@ -100,6 +97,19 @@ def measure_noise(drive: Drive, half: Half, *, lit: bool) -> Noise:
     if drive.session.config.sweep.noise_readings < _FEWEST_READINGS:
         return UnknownNoise()
     return LitNoise(drive, half) if lit else DarkNoise(drive, half)
+
+
+def _split(across: Array, voltmeter: list[float], squares: Array) -> tuple[float, list[float]]:
+    """The variance of V, and what is left for I at the flat and at the steep place."""
+    low, high = sorted(voltmeter)
+    variance_v = (low + high) / 2 if high < _ALIKE**2 * low else low
+    flat = float(across[0] - squares[0] * variance_v)
+    expected = flat + squares[1] * variance_v
+    if flat > 0.1 * across[0] and expected / _ALIKE < across[1] < expected * _ALIKE:
+        # Two steady meters explain both places, and pooled readings estimate them better.
+        return variance_v, [flat, flat]
+    variance_v = min(variance_v, *(0.9 * across / np.maximum(squares, 1e-300)))
+    return variance_v, (across - squares * variance_v).tolist()
 
 
 def _scatter(drive: Drive, set_point: float) -> _Scatter:

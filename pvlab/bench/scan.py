@@ -80,7 +80,8 @@ class Scan:
                 details={**details, **assumed},
             )
         )
-        session.emit(events.SweepBegan(name, str(sweep.direction), count, session.journal.curve))
+        ends, curve = self.survey.ends(), session.journal.curve
+        session.emit(events.SweepBegan(name, str(sweep.direction), count, ends, curve))
 
     def _prebias(self, leg: Leg) -> None:
         rules = self.session.config.sweep

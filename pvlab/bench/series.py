@@ -64,6 +64,8 @@ class Series:
                     monitor(session, self._conditions, pause)
                     session.sleep(start + repeat * request.every - session.now())
                 self._measure(device, intensity)
+        if assumed := self._conditions.assumed_names():
+            session.find("assumed", {"conditions": assumed})
         if not self.latest:
             raise BenchError("No curve of the series could be measured. See the warnings.")
 

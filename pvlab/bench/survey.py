@@ -90,6 +90,12 @@ class Survey:
             self._noise[half] = measure_noise(self.drive, half, lit=self.light.lit)
         return self._noise[half]
 
+    def ends(self) -> tuple[tuple[float, float], ...]:
+        """The voltage and current expected at each end of the curve."""
+        first, last = self.halves[0], self.halves[-1]
+        low = self._far_end()[1:3] if self._pending else (first.voltage[0], first.current[0])
+        return (float(low[0]), float(low[1])), (float(last.voltage[-1]), float(last.current[-1]))
+
     def set_point_at(self, voltage: float) -> float:
         """The set point for this voltage, or for the nearest one that was surveyed."""
         half = min(self.halves, key=lambda h: max(h.voltage[0] - voltage, voltage - h.voltage[-1]))

@@ -12,15 +12,19 @@ from typing import TYPE_CHECKING, Any
 from pvlab.bench import events
 from pvlab.cli.output import emit, messages, results, say, warn
 from pvlab.display.measuring import Progress
+from pvlab.display.run_facts import counted
 from pvlab.errors import Notice, PvlabError
 from pvlab.fitting.settings import FitSettings
 from pvlab.store.info import RunInfo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from rich.console import Console
     from rich.live import Live
 
     from pvlab.bench.api import Measurement
+    from pvlab.display.live import LivePicture
+    from pvlab.fitting.result import FitResult
     from pvlab.store.run import Run
 
 _FRAMES_A_SECOND = 8
@@ -38,15 +42,21 @@ class Watch:
     cannot hold the output on. It prints between curves, when the output is off.
     """
 
-    def __init__(self, progress: Progress, live: "Live | None", *, series: bool) -> None:
+    def __init__(
+        self, progress: Progress, picture: "LivePicture | None", series: "Console | None"
+    ) -> None:
         self.run: RunInfo | None = None
         self.failed_fits = 0
-        self._progress, self._live, self._series = progress, live, series
+        self._progress, self._picture, self._series = progress, picture, series
+        self._live: Live | None = None
         self._simulated = False
         self._pauses_left = 0.0
         self._notices: list[Notice] = []
         self._fits = 0
+        self._codes_seen: set[str] = set()
+        self._stage = ""
         self._next_line = 0.0
+        self._show()
 
     def __call__(self, event: events.Event) -> None:
         self._progress.add(event)
@@ -57,14 +67,14 @@ class Watch:
                 self._notices.append(notice)
             case events.Started():
                 self._simulated = event.simulated_time
-                self._pauses_left = _PAUSES_IN_ALL if self._simulated and self._live else 0.0
+                self._pauses_left = _PAUSES_IN_ALL if self._simulated and self._picture else 0.0
                 kind = "simulated bench" if self._simulated else "bench"
                 self._print(f"Run {event.run} on the {kind} {event.bench}.")
             case events.Fitted(result):
-                self._fitted(result.to_dict())
+                self._fitted(result)
             case events.Settling() if self._notices:
                 self._print()
-        if self._live is None:
+        if self._picture is None:
             self._narrate(event)
         elif self._pauses_left > 0 and (pause := _PAUSES.get(type(event))):
             self._pauses_left -= pause
@@ -81,18 +91,35 @@ class Watch:
 
     def close(self) -> None:
         with suppress(OSError):  # After a hang-up there is no terminal left.
-            if self._live:
-                self._live.stop()
-                self._live = None
+            self._picture = None
+            self._hide()
             self._print()
+
+    def _show(self) -> None:
+        """A new one each time: a restarted Live would rub out what was printed meanwhile."""
+        if self._picture is not None:
+            from rich.live import Live
+
+            self._live = Live(
+                self._picture,
+                console=messages(),
+                transient=True,
+                refresh_per_second=_FRAMES_A_SECOND,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._live.start()
+
+    def _hide(self) -> None:
+        live, self._live = self._live, None
+        if live:
+            live.stop()
 
     @contextmanager
     def _paused(self) -> Iterator[None]:
-        if self._live:
-            self._live.stop()
+        self._hide()
         yield
-        if self._live:
-            self._live.start()
+        self._show()
 
     def _print(self, line: str = "") -> None:
         if not (line or self._notices):
@@ -103,20 +130,29 @@ class Watch:
             if line:
                 say(line)
 
-    def _fitted(self, record: dict[str, Any]) -> None:
+    def _fitted(self, result: "FitResult") -> None:
+        """A series gets a line for each curve as it lands, and each kind of warning once."""
         self._fits += 1
-        self.failed_fits += record["status"] != "ok"
-        if self._series:
-            from pvlab.display.listings import FitLines
+        self.failed_fits += result.status != "ok"
+        if self._series is None:
+            return
+        from pvlab.display.listings import FitLines
 
-            console = messages()
-            lines = FitLines(console.width if console.is_terminal else None)
+        lines = FitLines(self._series.width if self._series.is_terminal else None)
+        line = lines.line({**result.to_dict(), "source": result.curve.device or "curve"})
+        with self._paused():
             heading = f"{lines.heading()}\n" if self._fits == 1 else ""
-            self._print(heading + lines.line(record))
+            self._series.print(heading + line, soft_wrap=True)
+            failure = [Notice("fit-failed", result.error)] if result.error else []
+            for notice in (*failure, *result.warnings):
+                if notice.code not in self._codes_seen:
+                    self._codes_seen.add(notice.code)
+                    warn(Notice(notice.code, f"First on #{result.curve.name}: {notice.message}"))
 
     def _narrate(self, event: events.Event) -> None:
         progress = self._progress
-        if isinstance(event, events.Stage) and not self._fits:
+        if isinstance(event, events.Stage) and not self._fits and event.text != self._stage:
+            self._stage = event.text
             self._print(f"{event.text}.")
         elif isinstance(event, events.Settling) and progress.logged:
             if self._due(progress.logged.time):
@@ -147,22 +183,12 @@ def watching(
     tracked: str | None = None,
 ) -> Iterator[Watch]:
     """If the block fails, the run that it leaves is still named, and given as a record."""
-    progress, console, live = Progress(tracked), messages(), None
+    progress, console, picture = Progress(tracked), messages(), None
     if console.is_terminal and not console.is_dumb_terminal:
-        from rich.live import Live
-
         from pvlab.display.live import LivePicture
 
-        live = Live(
-            LivePicture(progress, settings or FitSettings(), duration),
-            console=console,
-            transient=True,
-            refresh_per_second=_FRAMES_A_SECOND,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
-        live.start()
-    watch = Watch(progress, live, series=series)
+        picture = LivePicture(progress, settings or FitSettings(), duration)
+    watch = Watch(progress, picture, (console if json else results()) if series else None)
     try:
         yield watch
     except BaseException as error:
@@ -170,8 +196,8 @@ def watching(
             _ignore_further_signals()
         watch.close()
         if (run := watch.run) and run.path.exists():
-            what = "readings" if run.command == "log" else "points"
-            error.add_note(f"Run {run.id} is stored as {run.status}, with {run.points} {what}.")
+            kept = counted(run.points, "reading" if run.command == "log" else "point")
+            error.add_note(f"Run {run.id} is stored as {run.status}, with {kept}.")
             if json:
                 with suppress(OSError, PvlabError):
                     emit_run(run.to_dict(), run.path)

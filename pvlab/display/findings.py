@@ -38,6 +38,9 @@ def budget_view(budget: Record) -> RenderableType:
 def finding_lines(findings: Mapping[str, Record]) -> Iterator[str]:
     if found := findings.get("stabilisation"):
         yield from _stabilisation(found)
+    if found := findings.get("assumed"):
+        names = " and ".join(name.removesuffix("_c") for name in found["conditions"])
+        yield f"Assumed, with no sensor: {names}."
     if (found := findings.get("hysteresis")) and found["index"] is not None:
         yield (
             f"Hysteresis index {found['index']:.3f}: Pmp {quantity(found['p_mp_reverse'], 'W')} "

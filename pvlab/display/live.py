@@ -53,8 +53,9 @@ class LivePicture:
         elif progress.phase == "tracking":
             assert progress.tracked is not None
             rows, unit = list(progress.points.rows), _TRACKED_UNITS[progress.tracked]
-            yield _plot(rows, "cyan", "s", unit, width, height)
-            done = (rows[-1][0] - rows[0][0]) / (self._duration or math.inf) if rows else 0.0
+            rows = [(time - rows[0][0], value) for time, value in rows]
+            yield _plot(rows, ("s", unit), (width, height))
+            done = rows[-1][0] / (self._duration or math.inf) if rows else 0.0
             yield _bar(done, progress.reading())
 
     def _conditions(self, width: int, height: int) -> Iterator[RenderableType]:
@@ -62,7 +63,7 @@ class LivePicture:
         rows, unit = list(progress.temperatures.rows), "°C"
         if not rows:
             rows, unit = list(progress.irradiances.rows), "W/m²"
-        yield _plot([(t / 60, y) for t, y in rows], "red", "min", unit, width, height)
+        yield _plot([(t / 60, y) for t, y in rows], ("min", unit), (width, height))
         assert progress.logged is not None and progress.settling is not None
         elapsed, left = progress.logged.time, progress.settling.time_left
         total = self._duration if progress.stage == "Logging" else left and elapsed + left
@@ -77,7 +78,7 @@ class LivePicture:
         result, rows = self._online[1].latest(), list(points.rows)
         beside = width - _PANEL_WIDTH >= _NARROWEST_PLOT
         layout = Table.grid(padding=(0, 1))
-        plot = _plot(rows, "cyan", "V", "A", width - beside * (_PANEL_WIDTH + 1), height)
+        plot = _plot(rows, ("V", "A"), (width - beside * (_PANEL_WIDTH + 1), height), sweep.ends)
         layout.add_row(plot, *([_parameters(result)] if beside else []))
         yield layout
         planned = f"/{sweep.points}" if points.count <= sweep.points else ""
@@ -107,10 +108,12 @@ def _bar(done: float, words: str) -> RenderableType:
     return row
 
 
-def _plot(rows: Rows, colour: str, x_unit: str, y_unit: str, width: int, height: int) -> Text:
+def _plot(rows: Rows, units: tuple[str, str], size: tuple[int, int], frame: Rows = ()) -> Text:
+    """The axes also take in the points of `frame`, so that they need not move as rows come."""
+    (width, height), (x_unit, y_unit) = size, units
     if len(rows) < 2 or height < 6:
         return Text("\n" * max(height - 1, 0))
-    x, y = np.array(rows).T
+    x, y = np.array([*rows, *frame]).T
     if y_unit in _TRACKED_UNITS.values():
         power = min(max(math.floor(math.log10(abs(y).max() or 1.0) / 3), -3), 1)
         y, y_unit = y / 1000.0**power, _PREFIXES[power] + y_unit
@@ -118,18 +121,21 @@ def _plot(rows: Rows, colour: str, x_unit: str, y_unit: str, width: int, height:
     figure = plotext.figure
     figure.clear()
     figure.plot_size(width, height)
-    figure.draw(figure.signal(x.tolist(), y.tolist(), marker="braille"))
-    for axis, values, most in (("x", x, width // 10), ("y", y, height // 3)):
-        figure.ruler(axis).ticks(*_ticks(float(values.min()), float(values.max()), most))
+    figure.draw(figure.signal(x[: len(rows)].tolist(), y[: len(rows)].tolist(), marker="braille"))
+    for axis, values, most in (("x", x, width // 9), ("y", y, height // 2)):
+        margin = 0.02 * np.ptp(values) or 0.01 * abs(values[0]) or 1.0
+        low, high = float(values.min() - margin), float(values.max() + margin)
+        figure.ruler(axis).lim(low, high)
+        figure.ruler(axis).ticks(*_ticks(low, high, most))
     figure.label(f"{y_unit} against {x_unit}", "x")
     text = Text(plotext.uncolorize(str(figure.build())).rstrip("\n"), no_wrap=True)
-    text.highlight_regex("[\u2801-\u28ff]+", colour)
+    text.highlight_regex("[\u2801-\u28ff]+", "cyan")
     return text
 
 
 def _ticks(low: float, high: float, most: int) -> tuple[list[float], list[str]]:
     """Round numbers: multiples of 1, 2 or 5 times a power of ten."""
-    rough = (high - low or abs(high) or 1.0) / max(most, 2)
+    rough = (high - low) / max(most, 2)
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= rough)
     ticks = [step * k for k in range(math.ceil(low / step), math.floor(high / step) + 1)] or [high]

@@ -1,0 +1,136 @@
+"""Strike a sweep with each fault, and each signal, at every one of its commands in turn."""
+
+import argparse
+import signal
+import tempfile
+from collections import Counter
+from typing import get_args
+
+import pvlab.bench.api as bench
+from benchmarks.bench_spy import spying
+from pvlab import PvlabError
+from pvlab.bench import events
+from pvlab.bench.file import load_bench
+from pvlab.model.circuit import Circuit
+from pvlab.store.folder import Store
+from pvlab_sim import Fault
+from pvlab_sim.settings import FaultKind
+
+SIGNALS = {
+    name: [getattr(signal, name.split()[0])] * (2 if "twice" in name else 1)
+    for name in ("SIGINT", "SIGINT twice", "SIGTERM", "SIGHUP")
+    if hasattr(signal, name.split()[0])
+}
+KINDS = (*get_args(FaultKind), *SIGNALS)
+SETUPS = {
+    "sim-smu": ("sim-smu", {}),
+    "buffered": ("sim-smu", {"buffered": True}),
+    "sim": ("sim", {}),
+    "sim-manual": ("sim-manual", {}),
+}
+SHORT = {"simulation.time_constant": 0, "sweep.noise_readings": 10, "sweep.points": 16}
+# These change the device itself, so no one curve is the true one.
+CHANGES_THE_DEVICE = ("dim-lamp", "temperature-drift", "over-temperature")
+LONGEST_SECONDS = 600
+
+
+def kinds_for(setup):
+    """A device that is hot from the start looks like any other where there is no thermometer."""
+    assumed = load_bench(SETUPS[setup][0]).content["thermometer"]["driver"] == "fixed"
+    return [kind for kind in KINDS if not (assumed and kind == "over-temperature")]
+
+
+def commands_in(setup):
+    name, options = SETUPS[setup]
+    with tempfile.TemporaryDirectory() as store, spying() as spy:
+        bench.sweep(name, store=store, overrides=SHORT, wait=False, **options)
+    return spy.simulation.commands
+
+
+def trial(setup, kind, at):
+    """The outcome, and what was wrong with it."""
+    name, options = SETUPS[setup]
+    reported, signals = [], list(SIGNALS.get(kind, ()))
+
+    def strike(simulation, index, role, text):
+        if index >= at and signals:
+            signal.raise_signal(signals.pop())
+
+    def watch(event):
+        if isinstance(event, events.Measured):
+            reported.append(event)
+
+    faults = [] if kind in SIGNALS else [vars(Fault(kind, at=at))]
+    overrides = {**SHORT, "simulation.faults": faults}
+    measured = error = None
+    with tempfile.TemporaryDirectory() as store, spying(strike) as spy:
+        try:
+            measured = bench.sweep(
+                name, store=store, overrides=overrides, wait=False, watch=watch, **options
+            )
+        except (PvlabError, KeyboardInterrupt) as caught:
+            error = caught
+        runs = Store(store).runs()
+    told = " ".join([str(error), *getattr(error, "__notes__", ())])
+    simulation, problems = spy.simulation, []
+    if simulation.output_on and "DANGER" not in told:
+        problems.append("left on in silence")
+    # Relays that lose their power fall back by themselves.
+    if simulation.live_switches and kind != "power-cycle":
+        problems.append("switched while live")
+    if not spy.within(load_bench(name).content["limits"]):
+        problems.append("exceeded a limit")
+    if simulation.clock.now() > LONGEST_SECONDS:
+        problems.append("took too long")
+    if sum(run.points for run in runs) < len(reported):
+        problems.append("lost points")
+    if kind in SIGNALS and not isinstance(error, KeyboardInterrupt):
+        problems.append("ignored the signal")
+    if error is None:
+        result = measured.fits[0]
+        if result.status == "ok" and not is_right(result, measured.run.truth, kind):
+            if not (result.warnings or measured.warnings):
+                problems.append("wrong with no warning")
+            return "flagged", problems
+        return "right" if result.status == "ok" else "fit failed", problems
+    expected = "aborted" if isinstance(error, KeyboardInterrupt) else "failed"
+    if any(run.status != expected and run.points != len(reported) for run in runs):
+        problems.append("wrong status")
+    return "warned loudly" if "DANGER" in told else expected, problems
+
+
+def is_right(result, truth, kind):
+    curve = result.curve
+    if kind in CHANGES_THE_DEVICE:
+        # Within the intervals, or else within the 0.2 % that IEC 60904-1 asks of a curve.
+        errors = ((abs(v - truth[n]), s, truth[n]) for n, (v, s) in result.parameters.items())
+        return all(error < max(5 * sigma, 0.002 * true) for error, sigma, true in errors)
+    true = Circuit.from_parameters(truth, cells=curve.cells, temperature_c=curve.temperature_c)
+    allowed = 8 * result.residual_sigma() + 0.002 * truth["photocurrent"]
+    return bool((abs(curve.current - true.current(curve.voltage)) < allowed).all())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("setups", nargs="*", default=list(SETUPS))
+    parser.add_argument("--kinds", nargs="*", default=KINDS)
+    parser.add_argument(
+        "--rotate", action="store_true", help="One kind at each command, not every kind."
+    )
+    arguments = parser.parse_args()
+    for setup in arguments.setups:
+        kinds = [kind for kind in arguments.kinds if kind in kinds_for(setup)]
+        count, outcomes, wrong = commands_in(setup), Counter(), 0
+        for at in range(count):
+            for kind in [kinds[at % len(kinds)]] if arguments.rotate else kinds:
+                outcome, problems = trial(setup, kind, at)
+                outcomes[outcome] += 1
+                wrong += bool(problems)
+                if problems:
+                    print(f"{setup}, {kind} at {at}: {', '.join(problems)}", flush=True)
+        shown = ", ".join(f"{number} {outcome}" for outcome, number in outcomes.most_common())
+        print(f"{setup}: {count} commands, {outcomes.total()} sweeps: {shown}; {wrong} in error")
+
+
+if __name__ == "__main__":
+    main()
