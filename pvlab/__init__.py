@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from pvlab.analysis.devices import load_device
     from pvlab.analysis.exporting import export
     from pvlab.analysis.importing import import_files
+    from pvlab.analysis.pvdr.api import pvdr
     from pvlab.analysis.saving import save_curves
+    from pvlab.analysis.screening.api import screen
     from pvlab.analysis.simulation import simulate, simulate_family
     from pvlab.analysis.translation import translate
     from pvlab.bench.api import Measurement, log, sweep, track
@@ -49,9 +51,11 @@ __all__ = [
     "load_device",
     "log",
     "open_run",
+    "pvdr",
     "read_curves",
     "report",
     "save_curves",
+    "screen",
     "simulate",
     "simulate_family",
     "subcircuit",
@@ -87,6 +91,8 @@ _HOMES = {
     "save_curves": "analysis.saving",
     "characterize": "analysis.characterization",
     "translate": "analysis.translation",
+    "screen": "analysis.screening.api",
+    "pvdr": "analysis.pvdr.api",
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pvlab.model.orientation import orient
 
 _BATCH_POINTS = 16_000  # few enough for the processor's cache, enough to hide Python's share
 _HEAP_BYTES = 24_000_000
+_NO_FORWARD_BIAS = 0.02  # V a cell
 _WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
 _MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
 
@@ -107,13 +108,22 @@ def _checked(curve: object) -> Curve:
 
 
 def _fit_window(curves: Sequence[Curve], request: Request) -> list[FitResult]:
+    if not request.layout.breakdown:
+        return _fit_alike(curves, request)
+    reverse = [curve.voltage.max(initial=0.0) <= _NO_FORWARD_BIAS * curve.cells for curve in curves]
+    ahead = iter(_fit_alike([c for c, r in zip(curves, reverse, strict=True) if not r], request))
+    behind = iter(_fit_alike([*compress(curves, reverse)], request.for_reverse_bias()))
+    return [next(behind if only else ahead) for only in reverse]
+
+
+def _fit_alike(curves: Sequence[Curve], request: Request) -> list[FitResult]:
     results: dict[int, FitResult] = {}
     ready: dict[int, Curve] = {}
     for index, curve in enumerate(curves):
         if failure := _obstacle(curve, request):
             results[index] = failed(curve, request, failure)
         else:
-            ready[index] = _as_generator(curve)
+            ready[index] = _as_generator(curve, request)
     if len(ready) > 1:
         # glibc gives memory back after every batch, and faults it in again, until it has seen a
         # block this large freed. The block is never touched, so it costs nothing.
@@ -142,7 +152,7 @@ def _obstacle(curve: Curve, request: Request) -> FitError | None:
     if curve.weights is not None:
         used = np.broadcast_to(curve.weights, voltage.shape) > 0
         voltage, current = voltage[used], current[used]
-    needed = request.fewest_points
+    needed = max(request.unknowns - request.is_unlit(curve) + 1, 3)
     if len(voltage) < needed:
         return UnfittableError(
             f"Too few points: the curve has {len(voltage)}, and the {request.model} model needs "
@@ -175,13 +185,14 @@ def _is_zero(sigma: object) -> bool:
     return not sigma.any() if isinstance(sigma, np.ndarray) else sigma == 0
 
 
-def _as_generator(curve: Curve) -> Curve:
+def _as_generator(curve: Curve, request: Request) -> Curve:
     """A curve from a reader or the bench has its kind, and its signs settled. Others may not."""
     if curve.kind is not None:
         return curve
     voltage, current = curve.voltage, curve.current
     low, high = voltage.argmin(), voltage.argmax()
-    if current[low] > max(current[high], 0.0) and voltage[high] > -voltage[low]:
+    mostly_forward = voltage[high] > -voltage[low] or request.layout.breakdown
+    if current[low] > max(current[high], 0.0) and mostly_forward:
         return curve
     inner = voltage.argsort()[2:-2] if len(voltage) > 20 else slice(None)  # an end may be a glitch
     found = orient(voltage[inner], current[inner])

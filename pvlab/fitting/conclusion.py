@@ -76,7 +76,7 @@ class _Judge(NamedTuple):
             zip(names, values, sigmas, summary.at_bound, strict=False), lit=summary.lit
         )
         uneven = summary.structure > quality.SOME_STRUCTURE
-        warnings = [*curve.warnings]
+        warnings = [*curve.warnings, *[diagnostics.REVERSE_ONLY] * request.reverse_only]
         aside = self._mark(row, curve, warnings) if row in self.marked else ()
         # Both cheap signs of misfit must agree before the shape itself is looked at.
         misfit = uneven and (summary.estimated or summary.least_chi2 > 1.5 * summary.freedom)
@@ -138,6 +138,8 @@ class _Judge(NamedTuple):
         )
 
     def _shows_no_diode(self, row: int, summary: Summary, *, bent: bool) -> bool:
+        if self.request.reverse_only:
+            return False
         kept = self.batch.weight[row] > 0
         line = (
             self.batch.voltage[row, kept],

@@ -30,7 +30,7 @@ def fit_batch(curves: Sequence[Curve], request: Request) -> list[FitResult]:
 def _fit_batch(curves: Sequence[Curve], request: Request) -> dict[int, FitResult]:
     whole, order = pack(curves)
     thermal = np.array([[_thermal_voltage(curve)] for curve in curves])
-    dark = np.array([c.kind == "dark" and "photocurrent" not in request.start for c in curves])
+    dark = np.array([request.is_unlit(curve) for curve in curves])
     aside = outliers.spikes(whole)
     clipped = shapes.plateaus(whole.without(aside) if some(aside) else whole)
     if request.keeps_outliers:

@@ -31,6 +31,7 @@ def answer(request: Request, optimum: Optimum, state: Evaluation, inverse: Array
         theta, converged = solve(method, frame, theta, batch, optimum.current)[:2]
         state = evaluate(WEIGHTED, frame, theta, batch, optimum.current)
         covariance = _covariance(method, frame, theta, batch, state)
+    converged = converged & np.isfinite(covariance.sum(axis=(1, 2)) + state.residual.sum(axis=1))
     message = (
         "The fit did not converge. Look at the curve with `pvlab inspect`; "
         "a simpler --model, or --fix for a parameter that you know, may help."

@@ -7,9 +7,16 @@ from typing import NamedTuple
 from pvlab.errors import InputError, suggest
 from pvlab.fitting.coordinates import Layout
 from pvlab.fitting.settings import FitSettings
+from pvlab.model.curve import Curve
 
 _MAY_BE_ZERO = ("photocurrent", "resistance_series", "conductance_shunt")
 _DATTA_HOLDS = ("ideality", "resistance_series", "conductance_shunt")
+_IDLE_DIODES = {
+    "saturation_current": 1e-30,
+    "ideality": 1.0,
+    "saturation_current_2": 1e-30,
+    "ideality_2": 2.0,
+}
 
 
 class Request(NamedTuple):
@@ -18,7 +25,22 @@ class Request(NamedTuple):
     layout: Layout
     start: Mapping[str, float]
     keeps_outliers: bool
-    fewest_points: int
+    reverse_only: bool = False
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.layout.names) - len(self.layout.fixed)
+
+    def is_unlit(self, curve: Curve) -> bool:
+        """Whether the photocurrent is held at zero, as it is in the dark unless it is named."""
+        return curve.kind == "dark" and "photocurrent" not in {*self.start, *self.layout.fixed}
+
+    def for_reverse_bias(self) -> "Request":
+        """The same for a sweep that never turns a diode on, and so can say nothing of one."""
+        idle = {n: v for n, v in _IDLE_DIODES.items() if n in self.layout.names}
+        start = {name: value for name, value in self.start.items() if name not in idle}
+        layout = self.layout._replace(fixed={**idle, **self.layout.fixed})
+        return self._replace(layout=layout, start=start, reverse_only=True)
 
 
 def parameter_names(model: str, breakdown: bool) -> tuple[str, ...]:
@@ -35,9 +57,7 @@ def build_request(settings: FitSettings, model: str) -> Request:
     layout = Layout(1 if model == "one-diode" else 2, settings.breakdown, fixed)
     start = {name: value for name, value in start.items() if name not in fixed}
     keeps = settings.keep_outliers or settings.method == "ols"
-    return Request(
-        model, settings.method, layout, start, keeps, max(len(layout.names) - len(fixed) + 1, 3)
-    )
+    return Request(model, settings.method, layout, start, keeps)
 
 
 def _checked(values: Mapping[str, float], names: tuple[str, ...], model: str) -> dict[str, float]:

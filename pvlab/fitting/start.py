@@ -94,7 +94,9 @@ def searched(frame: Frame, batch: Batch, keep: int) -> Array:
 
 def _grid(frame: Frame, batch: Batch) -> Array:
     voltage, current, layout = batch.voltage, batch.current, frame.layout
-    least = _least_resistance(batch)
+    least = np.fmin(_least_resistance(voltage, current), 0.5 * frame.upper[:, SERIES, None])
+    if layout.breakdown:  # its end of the curve may be the steeper one
+        least = np.fmin(least, _least_resistance(-voltage[:, ::-1], -current[:, ::-1]))
     diodes: tuple[tuple[float, ...], ...] = tuple((folds,) for folds in _E_FOLDS)
     if layout.diodes == 2:
         diodes = _IDEALITY_PAIRS
@@ -115,15 +117,14 @@ def _grid(frame: Frame, batch: Batch) -> Array:
     return np.clip(grid, frame.lower[:, None], frame.upper[:, None])
 
 
-def _least_resistance(batch: Batch) -> Array:
-    """-dV/dI over the last part of the curve, which Rs cannot exceed by much."""
-    voltage, current = batch.voltage, batch.current
+def _least_resistance(voltage: Array, current: Array) -> Array:
+    """-dV/dI over the last part of the curve, which Rs cannot exceed by much; or NaN."""
     forward = np.where(voltage >= 0, current, current[:, -1:]).max(axis=1, keepdims=True)
     level = current[:, -1:] + 0.3 * (forward - current[:, -1:])
     rows = np.arange(len(voltage))[:, None]
     before = voltage.shape[1] - 1 - (current > level)[:, ::-1].argmax(axis=1)[:, None]
     chord = (voltage[:, -1:] - voltage[rows, before]) / (current[rows, before] - current[:, -1:])
-    return np.where(np.isfinite(chord), chord, 0.0)
+    return np.where(chord > 0, chord, np.nan)
 
 
 def _regress(frame: Frame, theta: Array, batch: Batch) -> tuple[Array, Array]:

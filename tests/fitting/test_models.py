@@ -90,6 +90,16 @@ def test_breakdown(model, base):
     assert result.parameters["breakdown_voltage"].sigma < 0.02
 
 
+def test_a_reverse_sweep_gives_its_breakdown_and_holds_the_diode():
+    seen = {"breakdown_voltage": -12.0, "breakdown_slope": 4.0, "conductance_shunt": 0.01}
+    truth = CELL | seen | {"photocurrent": 0.0}
+    curves = [noisy(truth, np.linspace(-14, top, 120), kind="dark") for top in (-0.2, 0.6)]
+    reverse, whole = pvlab.fit_many(curves, breakdown=True)
+    assert abs(scores(reverse, seen)).max() < 3.5
+    assert "reverse-only" in codes(reverse) - codes(whole)
+    assert "ideality" in reverse.fixed
+
+
 def test_a_breakdown_that_is_not_there_is_marked():
     result = pvlab.fit(noisy(voltage=np.linspace(-2, 0.62, 200)), breakdown=True)
     assert any("reakdown" in notice.message for notice in result.warnings)
