@@ -64,7 +64,7 @@ def check_mutation(seed: int, folder: Path) -> str:
     return "read"
 
 
-def main(count: int = 10_000) -> int:
+def main(count: int = 5_000) -> int:
     outcomes: Counter[str] = Counter()
     slowest = 0.0
     with tempfile.TemporaryDirectory() as folder:

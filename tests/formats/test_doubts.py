@@ -121,6 +121,7 @@ def test_given_units_outrank_the_file_s(read):
             "unread-lines",
             "Line 42",
         ),
+        (HEAD + "#DIV/0!,0.008\n" + rows(V, A), "unread-lines", "Line 2 "),
         (HEAD + "n/a,0.008\n" + rows(V, A), "unread-lines", "Line 2 "),
         (HEAD + rows(V, A) + "0.67,ca. -0.01\n", "unread-lines", "Line 79 "),
         (HEAD + rows(V, np.where(N == 30, 9.9e37, A)), "missing-readings", "1 row"),

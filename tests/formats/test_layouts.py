@@ -49,6 +49,7 @@ ONE_CURVE = {
     + rows(V, J, MA, between="", form="16.6f"),
     "single spaces": "Time (s) Cell voltage (V) Cell current (mA)\n"
     + rows(N / 7, V, MA, between=" "),
+    "numbers in the names": "Area (cm2)  0.25\nV 1 (V)  I 1 (A)\n" + rows(V, A, between="  "),
     "bare units": "Voltage V Current mA\n" + rows(V, MA, between=" "),
     "spaced slashes": "E / V   I / mA\n" + rows(V, MA, between="   "),
     "ragged tabs": "Voltage (V)\tCurrent (A)\n"
@@ -58,6 +59,7 @@ ONE_CURVE = {
     "gnuplot": "# V[V] I[A]\n" + rows(V, A, between=" "),
     "comment cell": "#\tV (V)\tI (A)\n" + rows(N + 1, V, A, between="\t"),
     "index without a name": ",voltage_V,current_A\n" + rows(N, V, A),
+    "index and no comments": ",V (V),I (A),Comment\n" + rows(N, V, A),
     "trailing separators": "V (V);I (A);\n" + rows(V, A, between=";", after=";"),
     "excel hint": "sep=;\nV (V);I (A)\n" + rows(V, A, between=";"),
     "row of units": "Voltage,Current\nmV,mA\n" + rows(1e3 * V, MA),

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -51,16 +51,21 @@ def read_data_file(path: Path, settings: ReadSettings) -> list[Curve]:
         if settings == ReadSettings() and (curves := exported_curves(data)) is not None:
             return _from_export(curves, path)
         found = _pairs(tables_in(data, settings), settings)
-        by_table = [_sweeps(table, pairs, settings, path) for table, pairs in found]
+        by_table = [sweeps for table, pairs in found if (sweeps := sweeps_of(table, pairs))]
         sweeps = [sweep for group in by_table for sweep in group]
         if not sweeps:
             raise InputError(
                 f"found no sweep of {FEWEST_POINTS} or more readings in which the voltage varies."
             )
+        _take_units(sweeps, settings.given_units())
+        apply_signs(sweeps, settings.sign, path.name)
+        for group in by_table:
+            drop_clipped(group)
+            add_conditions(group, path)
         settle_units(sweeps)
         check_stated_light(sweeps)
         headers = {}
-        for group in filter(None, by_table):
+        for group in by_table:
             check_stated(group)
             _check_physics(group, settings)
             headers[group[0].table] = header_of(group[0].table)
@@ -143,18 +148,10 @@ def _refuse_isc_voc(table: Table) -> None:
         )
 
 
-def _sweeps(table: Table, pairs: Sequence[Pair], settings: ReadSettings, path: Path) -> list[Sweep]:
-    sweeps = sweeps_of(table, pairs)
-    if not sweeps:
-        return []
-    given = settings.given_units()
+def _take_units(sweeps: Sequence[Sweep], given: Mapping[str, Unit]) -> None:
     for sweep in sweeps:
         sweep.voltage_unit = given.get("voltage") or _own_unit(sweep.pair.voltage, "voltage")
         sweep.current_unit = given.get("current") or _own_unit(sweep.pair.current, "current")
-    apply_signs(sweeps, settings.sign, path.name)
-    drop_clipped(sweeps)
-    add_conditions(sweeps, path)
-    return sweeps
 
 
 def _own_unit(column: Column, axis: str) -> Unit | None:
@@ -162,12 +159,12 @@ def _own_unit(column: Column, axis: str) -> Unit | None:
 
 
 def _check_physics(sweeps: Sequence[Sweep], settings: ReadSettings) -> None:
-    lamps = sweeps[0].table.find("irradiance")[:1]
+    lamps, given = sweeps[0].table.find("irradiance")[:1], settings.given_units()
     for sweep in sweeps:
         if settings.sign is not None:
             check_given_sign(sweep)
         physics.check_shape(sweep)
-        physics.check_size(sweep, given=settings.given_units().keys())
+        physics.check_size(sweep, given=given)
         for lamp in lamps:
             physics.check_light(sweep, lamp)
 

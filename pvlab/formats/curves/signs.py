@@ -1,4 +1,4 @@
-"""Bring a table's sweeps to the generator convention."""
+"""Bring a file's sweeps to the generator convention."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _LIGHT = re.compile(r"light|illum|hell\b", re.IGNORECASE)
 
 
 def apply_signs(sweeps: Sequence[Sweep], sign: str | None, file_name: str) -> None:
-    """A sweep whose shape cannot tell follows the others of its table, if those all agree."""
+    """A sweep whose shape cannot tell follows the others of its file, if those all agree."""
     for sweep in sweeps:
         sweep.expected = _labelled_kind(sweep, file_name if len(sweeps) <= 2 else "")
     judged = [_judge(sweep) for sweep in sweeps]

@@ -12,7 +12,7 @@ from pvlab.errors import InputError
 from pvlab.formats import limits
 from pvlab.formats.settings import ReadSettings
 from pvlab.formats.tables.cells import find_separator
-from pvlab.formats.tables.decoding import decode, split_lines
+from pvlab.formats.tables.decoding import decode, plain, split_lines
 from pvlab.formats.tables.facts import Fact
 from pvlab.formats.tables.json_arrays import json_tables
 from pvlab.formats.tables.labels import KEY_POINTS
@@ -99,7 +99,8 @@ def _workbook_tables(data: bytes, settings: ReadSettings) -> list[Table]:
     notes: list[Fact] = []
     sheets = sheet_lines(data)
     wanted = chosen_sheets(list(sheets), settings.sheet)
-    for name, lines in sheets.items():
+    for name, written in sheets.items():
+        lines = list(map(plain, written))
         # Text that was pasted into a sheet stands whole in its first column.
         separator = "\t" if any("\t" in line.strip() for line in lines) else find_separator(lines)
         layout = {"format": "workbook", "sheet": name}

@@ -101,7 +101,7 @@ def _note_damaged_ends(block: Block, below: Sequence[str], separator: str) -> No
 
     def is_damaged(line: str) -> bool:
         cells = split(line, separator)
-        if is_comment(line) or len(cells) != len(block.first):
+        if len(pattern(line, separator)) != len(block.first):
             return False
         own = [outline(cells[column]) for column in block.numeric if column < len(cells)]
         bad = [cell for cell in own if content(cell) != NUMBER]
@@ -229,7 +229,7 @@ def _is_text(block: Block, separator: str) -> bool:
         return False
     names = [parse_label(c).quantity for line in block.above[-1:] for c in split(line, separator)]
     if len(keys) < 3:
-        return sum(name in _OF_A_CURVE for name in names) < 2 or quantities != {None}
+        return len(_OF_A_CURVE.intersection(names)) < 2 or quantities != {None}
     if len(set(keys)) <= len(keys) / 2 or ("voltage" in names and len(keys) > 10):
         return False
     return bool(quantities - {None, "time"}) or any(key.endswith((":", "=")) for key in keys)

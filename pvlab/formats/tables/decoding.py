@@ -37,14 +37,18 @@ _REPLACEMENTS = (
 
 
 def decode(data: bytes) -> tuple[str, str]:
-    """The text, with plain line ends, spaces and minus signs, and the name of its encoding."""
+    """The plain text, and the name of its encoding."""
     encoding = _encoding(data)
-    text = data.decode(encoding, errors="replace")
+    return plain(data.decode(encoding, errors="replace")), encoding
+
+
+def plain(text: str) -> str:
+    """With plain line ends, spaces, minus signs and digits."""
     for old, new in _REPLACEMENTS:
         text = text.replace(old, new)
     if not text.isascii():
         text = _FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
-    return text, encoding
+    return text
 
 
 def split_lines(text: str) -> list[str]:

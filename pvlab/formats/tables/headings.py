@@ -1,7 +1,7 @@
 """The names of a block's columns, from the lines above it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -32,42 +32,48 @@ class Heading:
 
 def find_heading(block: Block, separator: str) -> Heading:
     above = block.above
-    start, last = max(len(above) - _LOOK_BACK, 0), len(above) - 1
-    rows = {n: _cells(above[n], block, separator) for n in range(start, len(above))}
-    named = [n for n, row in rows.items() if _names_quantities(row, adjacent=n == last)]
-    nearest = rows.get(last, [])
-    names_all = _is_row_of_names(nearest) and all(nearest[column] for column in block.numeric)
-    if names_all and named and not _names_both(rows[named[-1]]):
-        # Words in a header further up do not outrank the row that stands on the numbers.
-        joined = all(_is_row_of_names(rows[n]) for n in range(named[-1] + 1, last))
-        named = named if joined else []
+    nearby = range(max(len(above) - _LOOK_BACK, 0), len(above))
+    rows = {n: _cells(above[n], block, separator) for n in nearby}
+    span = _rows_of_names(rows, block)
     declared = _declared(above, block.width)
-    if sum(map(bool, declared)) > 1 and not (named and _names_both(rows[named[-1]])):
+    if sum(map(bool, declared)) > 1 and not any(_names_both(rows[n]) for n in span):
         return Heading(declared, above)
-    if not named:
-        if names_all:
-            return Heading(_with_units(nearest, above, separator), above[:-1])
+    if not span:
         return Heading([""] * block.width, above)
-
-    top = bottom = named[-1]
-    names_above = _is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))
-    if names_above or (top - 1 in named and not _names_both(rows[top])):
-        top -= 1
-    while _is_row_of_names(rows.get(bottom + 1, [])):
-        bottom += 1
-    names = [_merged([rows[n][c] for n in range(top, bottom + 1)]) for c in range(block.width)]
-    titles = _titles(above[top - 1], block, separator) if top else []
-    rest = [*above[: top - bool(titles)], *above[bottom + 1 :]]
+    names = [_merged([rows[n][column] for n in span]) for column in range(block.width)]
+    titles = _titles(above[span.start - 1], block, separator) if span.start else []
+    rest = [*above[: span.start - bool(titles)], *above[span.stop :]]
     return Heading(_with_units(names, rest, separator), rest, titles)
 
 
+def _rows_of_names(rows: Mapping[int, Sequence[str]], block: Block) -> range:
+    """Which of the lines above a block hold its names, units and comments."""
+    last = max(rows, default=-1)
+    named = [n for n, row in rows.items() if _names_quantities(row, adjacent=n == last)]
+    top = bottom = max(named, default=last)
+    while _is_row_of_names(rows.get(bottom + 1, [])):
+        bottom += 1
+    if not named or (bottom < last and not _names_both(rows[top])):
+        # Words in a header further up do not outrank a row that stands on all the numbers.
+        nearest = rows.get(last, [])
+        if _is_row_of_names(nearest) and all(nearest[column] for column in block.numeric):
+            return range(last, last + 1)
+    if not named:
+        return range(0)
+    names_above = _is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))
+    if names_above or (top - 1 in named and not _names_both(rows[top])):
+        top -= 1
+    return range(top, bottom + 1)
+
+
 def _cells(line: str, block: Block, separator: str) -> list[str]:
-    """The line's cells over the block's columns, however it is parted; empty if it cannot be."""
+    """The line's cells over the block's columns, however it is parted."""
     line = _MARKER.sub("", line, count=1)
-    filled = [c for c in range(block.width) if c in block.numeric or block.first[c : c + 1].strip()]
     own = split(line, separator) if separator != SPACES else []
-    if sum(map(bool, own)) > 1 and all(own[column : column + 1] > [""] for column in block.numeric):
+    over_numbers = [own[column] if column < len(own) else "" for column in block.numeric]
+    if all(over_numbers) or _names_both(over_numbers):
         return _padded(own, block.width)
+    filled = [c for c in range(block.width) if c in block.numeric or block.first[c : c + 1].strip()]
     others = [split(line, other) for other in SEPARATORS if other != SPACES]
     words = _words(line)[: 6 * block.width]
     for cells in (own, *others, re.split(r"\s{2,}", line.strip()), words, _phrases(words)):
@@ -81,7 +87,7 @@ def _cells(line: str, block: Block, separator: str) -> list[str]:
         return ["", *words]
     if separator == SPACES and len(words) > block.width:
         own = _phrases(words)
-    return _padded(own, block.width) if sum(map(bool, own)) > 1 or block.width > 1 else []
+    return _padded(own, block.width)
 
 
 def _padded(cells: list[str], width: int) -> list[str]:

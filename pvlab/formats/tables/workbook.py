@@ -97,5 +97,5 @@ def _lines(sheets: Iterable[Any]) -> dict[str, list[str]]:
 def _cell(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = re.sub(r"\s", " ", value).replace("−", "-")
+    text = re.sub(r"[\t\r\n]", " ", value)
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
