@@ -24,7 +24,8 @@ def run_pvlab(*arguments, watch_memory=False):
             with suppress(psutil.Error):
                 family = [process, *process.children()]
                 peak = max(peak, *(member.memory_info().rss for member in family))
-            time.sleep(0.05)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
         if status := process.wait():
             raise subprocess.CalledProcessError(status, command)
     return Cost(time.perf_counter() - started, _children_cpu() - used, peak / 1e6)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, TextIO
+from typing import Any, Literal, TextIO, TypeVar
 
 from pvlab.analysis.batch import fit_batch
 from pvlab.analysis.chunks import Job, Paths, as_files, load, plan
@@ -16,12 +16,14 @@ from pvlab.formats.export.spice import SPICE_HEADER, subcircuit
 from pvlab.formats.export.tables import POINT_HEADER, columns_csv, csv_header, point_columns
 from pvlab.model.curve import Curve
 from pvlab.store.folder import is_run_file
+from pvlab.store.info import Record
 from pvlab.store.layout import CONDITION_COLUMNS, POINT_COLUMNS
 from pvlab.store.run import Run, open_run
 from pvlab.store.selection import Moment, Selection
 from pvlab.store.sweep import Columns, Point
 
 Log = Literal["conditions", "tracking"]
+T = TypeVar("T")
 Report = Callable[[float], object]
 
 SPICE_SUFFIXES = (".cir", ".lib", ".sp")
@@ -83,18 +85,17 @@ def write_export(
 class _Exporter:
     def __init__(self, files: Sequence[Path], job: Job, progress: Report) -> None:
         self._files, self._job, self._progress = files, job, progress
+        self._told: set[str] = set()
         self.tally = Tally()
 
     def main_table(self) -> str:
         """The points, unless these runs only tracked or logged."""
         if not all(map(is_run_file, self._files)):
             return "points"
-        commands = set()
-        for run in self._runs():
-            if run.info.sweeps:
-                return "points"
-            commands.add(run.info.command)
-        return "tracking" if "track" in commands else "conditions" if commands else "points"
+        runs = list(self._from_runs(lambda run: [run.info]))
+        if not runs or any(run.sweeps for run in runs):
+            return "points"
+        return "tracking" if any(run.command == "track" for run in runs) else "conditions"
 
     def csv(self, file: TextIO, table: str) -> None:
         if table == "points":
@@ -115,12 +116,7 @@ class _Exporter:
                 raise InputError(" ".join([f"Those runs hold no {table}.", *self.tally.errors[:1]]))
 
     def json(self, file: TextIO) -> None:
-        for run in self._runs():
-            file.write(json_text([{**run.info.to_dict(), **vars(run.setup)}]))
-            file.writelines(json_text([{**item, "run": run.info.id}]) for item in run.records())
-            for log in _LOGS:
-                for block in _oriented(run, log):
-                    file.write(json_text([{"record": log, "run": run.info.id, **block}]))
+        file.writelines(json_text([record]) for record in self._from_runs(_run_records))
         for outcome in self._outcomes(tell_failed_fits=False):
             if outcome.read:
                 file.write(json_text([points_record(outcome.result.curve)]))
@@ -139,7 +135,7 @@ class _Exporter:
                     workbook.add_rows("Fits", FIT_HEADER, [fit_row(outcome)])
             logged = False
             for log in _LOGS:
-                for header, columns in self._log(log, tell=False):
+                for header, columns in self._log(log):
                     workbook.add_columns(log.capitalize(), header, columns)
                     logged = True
             if not logged:
@@ -164,7 +160,10 @@ class _Exporter:
     def _outcomes(self, *, tell_failed_fits: bool = True) -> Iterator[Outcome]:
         for outcomes, done in fit_batch(self._files, self._job, list[Outcome]):
             for outcome in outcomes:
-                if outcome.result.failure and (tell_failed_fits or not outcome.read):
+                failure = outcome.result.failure
+                if failure and not outcome.read:
+                    self._tell(failure)
+                elif failure and tell_failed_fits:
                     self.tally.add(Tally.of([outcome]))
                 else:
                     self.tally.count += 1
@@ -180,36 +179,51 @@ class _Exporter:
                         self.tally.count += 1
                         yield settings.apply(item)
                     else:
-                        self.tally.add_unreadable(item.error)
+                        self._tell(item.error)
             self._progress(number / len(chunks))
 
-    def _runs(self, *, tell: bool = False) -> Iterator[Run]:
+    def _from_runs(self, read: Callable[[Run], Iterable[T]]) -> Iterator[T]:
         for path in filter(is_run_file, self._files):
             try:
                 with open_run(path) as run:
                     if self._job.selection.admits_run(run.info):
-                        yield run
+                        yield from read(run)
             except InputError as error:
-                if tell:
-                    self.tally.add_unreadable(error)
+                self._tell(error)
+
+    def _tell(self, error: Exception) -> None:
+        """A damaged run is met on each pass over the files, and counted once."""
+        if str(error) not in self._told:
+            self._told.add(str(error))
+            self.tally.add_unreadable(error)
 
     def _readings(self) -> Iterator[tuple[list[str], list[Any]]]:
         """Every point of each sweep as it was read, flagged or not."""
         header = ["run", "curve", *map(_with_unit, Point._fields)]
-        for run in self._runs(tell=True):
-            for sweep, points in run.sweeps():
-                if self._job.selection.admits(sweep.device, sweep.time or run.info.started):
-                    yield header, [run.info.id, sweep.name, *_lists(points, Point._fields)]
+        return self._from_runs(
+            lambda run: (
+                (header, [run.info.id, sweep.name, *_lists(points, Point._fields)])
+                for sweep, points in run.sweeps()
+                if self._job.selection.admits(sweep.device, sweep.time or run.info.started)
+            )
+        )
 
-    def _log(self, log: Log, *, tell: bool = True) -> Iterator[tuple[list[str], list[Any]]]:
+    def _log(self, log: Log) -> Iterator[tuple[list[str], list[Any]]]:
         """Blocks of columns under one header, whatever thermometers each run had."""
         names = dict.fromkeys(CONDITION_COLUMNS if log == "conditions" else Point._fields)
-        for run in self._runs(tell=tell):
-            names |= dict.fromkeys(next(run.log(log), {}))
+        names |= dict.fromkeys(self._from_runs(lambda run: next(run.log(log), {})))
         header = ["run", *map(_with_unit, names)]
-        for run in self._runs():
-            for block in _oriented(run, log):
-                yield header, [run.info.id, *_lists(block, names)]
+        return self._from_runs(
+            lambda run: ((header, [run.info.id, *_lists(b, names)]) for b in _oriented(run, log))
+        )
+
+
+def _run_records(run: Run) -> Iterator[Record]:
+    yield {**run.info.to_dict(), **vars(run.setup)}
+    yield from ({**record, "run": run.info.id} for record in run.records())
+    for log in _LOGS:
+        for block in _oriented(run, log):
+            yield {"record": "log", "table": log, "run": run.info.id, **block}
 
 
 def _lists(columns: Columns, names: Iterable[str]) -> list[list[float] | None]:

@@ -5,6 +5,7 @@ import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
 
+import h5py
 import numpy as np
 import openpyxl
 import pytest
@@ -88,6 +89,14 @@ def test_the_workbook_charts_the_points_and_the_fit(cli):
         np.interp(cell().voltage, voltage, current), cell().current, atol=5e-3
     )
     np.testing.assert_allclose(power, voltage * current)
+
+
+@pytest.mark.parametrize("name", ["out.json", "out.xlsx"])
+def test_a_damaged_log_does_not_cost_the_curves(cli, name):
+    with h5py.File(measured_run("runs").path, "r+") as file:
+        file["entry/conditions/time"].resize((1,))
+    outcome = cli("export", "--output", name)
+    assert (outcome.status, len(pvlab.read_curves(name))) == (1, 1)
 
 
 def test_too_many_rows_for_excel_leave_no_file(cli, monkeypatch):
