@@ -117,7 +117,6 @@ class _Workbench:
             "most_bytes": MOST_BYTES,
             "sweeps_a_page": runs.SWEEPS_A_PAGE,
             "sliders": simulator.slider_views(),
-            "second_diode": simulator.SECOND_DIODE,
             "devices": {name: simulator.positions(device) for name, device in PANELS.items()},
         }
 

@@ -19,11 +19,13 @@ from pvlab.store.run import Run
 
 SWEEPS_A_PAGE = 12
 _MOST_WARNINGS = 20
+_MOST_DEVICES = 3
 
 
 def title(info: RunInfo) -> str:
     """What the user knows a run by."""
-    return printable(", ".join(info.devices) or str((info.imported or {}).get("name") or ""))
+    devices = ", ".join(info.devices[:_MOST_DEVICES]) + ", …" * (len(info.devices) > _MOST_DEVICES)
+    return printable(devices or str((info.imported or {}).get("name") or ""))
 
 
 def _status(info: RunInfo) -> str:

@@ -46,13 +46,12 @@ SLIDERS = {
     "ideality_2": Slider("One cell", 1, 5, 0.01),
     "c1": Slider("Cell constants", 0, 0.01, 1e-6),
     "c2": Slider("Cell constants", -2e-5, 2e-5, 1e-8),
-    "cs1": Slider("Cell constants", 0.1, 1e6),
-    "cs2": Slider("Cell constants", 1e-4, 1e3),
+    "cs1": Slider("Cell constants", 1e-3, 1e6),
+    "cs2": Slider("Cell constants", 1e-7, 1e2),
     "band_gap": Slider("Cell constants", 0.5, 2.5, 0.001),
     "breakdown_voltage": Slider("Breakdown of one cell", -50, -1, 0.1),
     "breakdown_slope": Slider("Breakdown of one cell", 0.1, 100),
 }
-SECOND_DIODE = {"cs2": 1.0, "ideality_2": 2.0}
 _NAMES = {
     **QUANTITIES,
     **CONSTANTS,
@@ -62,6 +61,7 @@ _NAMES = {
     "area_cm2": Quantity("Area of one cell", "", "cm²"),
 }
 _OF_THE_PANEL = ("temperature_c", "irradiance", "cells", "parallel", "area_cm2")
+_DARK_AMPERES = 0.1
 _NO_EFFICIENCY = Notice(
     "unknown-efficiency",
     "The curve's area or irradiance is unknown, so those sliders are only relative and there is "
@@ -76,8 +76,7 @@ def slider_views() -> list[View]:
 def positions(source: Device | FitResult) -> View:
     """The sliders' values that give this device's curve, or this fit's."""
     device = load_device(source)
-    cell = device if device.law else device.changed({}, law="jirik").with_likely_gap()
-    cell = cell.resized(cells=1)
+    cell = (device if device.law else _under_jirik(device)).resized(cells=1)
     shunt = cell.parameters["conductance_shunt"]
     values = {
         **cell.parameters,
@@ -90,8 +89,28 @@ def positions(source: Device | FitResult) -> View:
     }
     return {
         "values": {name: values[name] for name in SLIDERS if name in values},
+        "second_diode": _second_diode(cell),
         "relative": device.area_cm2 is None or device.irradiance is None,
     }
+
+
+def _second_diode(cell: Device) -> dict[str, float]:
+    """One to start from, which carries a tenth of what the first does at open circuit."""
+    own = cell.at_reference()
+    current = 0.1 * math.sqrt(own["saturation_current"] * (own["photocurrent"] or _DARK_AMPERES))
+    added = cell.changed({"saturation_current_2": current, "ideality_2": 2 * own["ideality"]})
+    return {name: float(f"{added.parameters[name]:.2g}") for name in ("cs2", "ideality_2")}
+
+
+def _under_jirik(fitted: Device) -> Device:
+    device = fitted.changed({}, law="jirik")
+    try:
+        return device.with_likely_gap()
+    except InputError as error:
+        raise InputError(
+            f"The sliders are those of one cell, and no cell has an ideality of "
+            f"{device.parameters['ideality']:.3g}. Refit the curve with its number of cells."
+        ) from error
 
 
 def simulated(values: Values, *, relative: bool, under: FitResult | None) -> Simulation:
@@ -120,10 +139,10 @@ def simulated(values: Values, *, relative: bool, under: FitResult | None) -> Sim
     )
     if not relative:
         return simulation
-    kept = (notice for notice in simulation.warnings if notice.code != "impossible-efficiency")
-    curve = replace(
-        simulation.curve, area_cm2=None, irradiance=None, warnings=(*kept, _NO_EFFICIENCY)
-    )
+    notices = [notice for notice in simulation.warnings if notice.code != "impossible-efficiency"]
+    if simulation.curve.kind == "light":
+        notices.append(_NO_EFFICIENCY)
+    curve = replace(simulation.curve, area_cm2=None, irradiance=None, warnings=tuple(notices))
     found = {**simulation.key_points, "efficiency": math.nan}
     return replace(simulation, curve=curve, key_points=found)
 

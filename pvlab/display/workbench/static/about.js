@@ -1,6 +1,6 @@
 // How the run that was opened last came to be: its logs, findings and instruments.
 import { $, el, fill, headingRow, note, valueRow, warning } from "./dom.js";
-import { drawLogs } from "./plots.js";
+import { drawLogs, varying } from "./plots.js";
 import { onChange, sources } from "./sources.js";
 
 const PANEL_PIXELS = 130;
@@ -19,9 +19,9 @@ onChange(() => {
   fill($("#budget"), rows.length > 0 && [heading, rows]);
   $("#about details").hidden = !bench_file;
   $("#about pre").textContent = bench_file;
-  const varies = ({ values }) => values.some((value) => value !== values[0]);
-  $("#about-plot").hidden = !logs?.panels.some(varies);
-  if ($("#about-plot").hidden) return;
-  $("#about-plot").style.height = `${PANEL_PIXELS * (logs.panels.length + 1)}px`;
+  const panels = varying(logs).length;
+  $("#about-plot").hidden = !panels;
+  if (!panels) return;
+  $("#about-plot").style.height = `${PANEL_PIXELS * (panels + 1)}px`;
   drawLogs($("#about-plot"), logs, run);
 });

@@ -1,6 +1,6 @@
 // Data files dropped on the page, or chosen, and the options that say how to read them.
 import { options, post } from "./api.js";
-import { $, filledIn } from "./dom.js";
+import { $, complain, filledIn } from "./dom.js";
 import { open } from "./sources.js";
 
 let latest = [];
@@ -35,7 +35,7 @@ async function read(files) {
   }
   if (failures.length) {
     $("#reading-options").open = true;
-    throw new Error(failures.join(" "));
+    complain({ message: failures.join(" ") });
   }
 }
 

@@ -1,7 +1,7 @@
 // The run under way in another terminal. Once it ends, it stays until the next begins.
 import { ask, coalesced } from "./api.js";
 import { $, fill, headingRow, note, tile, valueRow, warning } from "./dom.js";
-import { addCurve, colour, curvePanels, dots, drawCurves, drawLogs } from "./plots.js";
+import { addCurve, colour, curvePanels, dots, drawCurves, drawLogs, varying } from "./plots.js";
 import { openRun } from "./sources.js";
 
 let live = [];
@@ -41,9 +41,8 @@ async function render({ run, title, command, simulated, stage, ended, latest, fi
     fit?.error && note("error", `Not fitted: ${fit.error}`),
   );
   const { curves, logs, dark } = view;
-  const varies = logs?.panels.some(({ values }) => values.some((value) => value !== values[0]));
   $("#live-curves").parentElement.hidden = !curves.length;
-  $("#live-logs").parentElement.hidden = !logs || (curves.length > 0 && !varies);
+  $("#live-logs").parentElement.hidden = !logs || (curves.length > 0 && !varying(logs).length);
   $("#live-fit").parentElement.hidden = !fit || Boolean(fit.error);
   if (fit) {
     const rows = Object.entries(fit.values).map(([name, text]) => valueRow(name, [text]));

@@ -30,9 +30,11 @@ export const line = (color, more) => ({ mode: "lines", line: { color, width: 1.6
 
 /** Current above power for a lit device; the size of the current, by decades, for a dark one. */
 export function curvePanels(dark) {
-  const current = { label: dark ? "|Current|" : "Current", unit: "A", log: dark, traces: [] };
-  const power = { label: "Power", unit: "W", share: 0.6, traces: [] };
-  return dark ? [{ ...current, share: 1.6 }] : [current, power];
+  if (dark) return [{ label: "|Current|", unit: "A", log: true, share: 1.6, traces: [] }];
+  return [
+    { label: "Current", unit: "A", toZero: true, traces: [] },
+    { label: "Power", unit: "W", toZero: true, share: 0.6, traces: [] },
+  ];
 }
 
 export function addCurve([top, power], curve, label, style) {
@@ -51,18 +53,25 @@ export function drawCurves(element, panels, revision) {
   return draw(element, panels, { label: "Voltage", unit: "V" }, revision);
 }
 
+/** The logged quantities that have changed. An assumed temperature, for one, never does. */
+export function varying(logs) {
+  return logs?.panels.filter(({ values }) => values.some((value) => value !== values[0])) ?? [];
+}
+
 export function drawLogs(element, logs, revision) {
-  const panels = logs.panels.map(({ label, unit, time, values }, place) => {
+  const shown = varying(logs).length ? varying(logs) : logs.panels;
+  const panels = shown.map(({ label, unit, time, values }, place) => {
     const style = time.length > 1 ? line(colour(place)) : dots(colour(place));
     return { label, unit, traces: [{ label, x: time, y: values, showlegend: false, ...style }] };
   });
   return draw(element, panels, { label: "Time", unit: logs.time_unit }, revision + logs.time_unit);
 }
 
-function axis({ label, unit, log }, prefixed) {
+function axis({ label, unit, log, toZero }, prefixed) {
   return {
     title: { text: `${label} (${unit})`, standoff: 8 },
     type: log ? "log" : "linear",
+    rangemode: toZero ? "tozero" : "normal",
     gridcolor: themed("grid"),
     zerolinecolor: themed("rule"),
     automargin: true,

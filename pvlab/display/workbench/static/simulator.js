@@ -82,7 +82,7 @@ function startFrom(name) {
   fill($("#device"), [...starts.keys()].map((key) => new Option(key, key, false, key === name)));
   values = { ...starts.get(name).values };
   relative = starts.get(name).relative;
-  secondDiode = { ...options.second_diode };
+  secondDiode = { ...starts.get(name).second_diode };
   first = null;
   revision += 1;
   showSliders();
