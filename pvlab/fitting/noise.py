@@ -22,8 +22,8 @@ _UPDATES = 8
 # axis is credited with some scatter that was not seen, up to a multiple of the other's variance.
 _BENEFIT_OF_DOUBT = 1.0  # degrees of freedom
 _DOUBT_UP_TO = np.array((1.0, 25.0, 0.0))
-# No voltmeter is noisier than this. Misfit taken for voltage noise would hide the diode itself.
-_MOST = np.array((np.inf, 0.01**2, np.inf))
+# No meter is noisier than this. Misfit taken for such noise would hide the diode itself.
+_MOST = np.array((np.inf, 0.01**2, 0.2**2))
 _OTHER_AXIS = [VOLTAGE, CURRENT, CURRENT]
 _LEAST_SHARE = 1e-8  # of the other axis's variance: no axis is taken as exact
 

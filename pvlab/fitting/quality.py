@@ -59,5 +59,5 @@ def is_straight(voltage: Array, current: Array, factor: Array, chi2: float, free
         return False
     design = np.array((factor, factor * voltage)).T
     left = factor * current - design @ np.linalg.lstsq(design, factor * current)[0]
-    rounding = _EXACT**2 * (factor @ factor)
+    rounding = _EXACT**2 * ((factor * current) ** 2).sum()
     return bool(left @ left - chi2 < _BENDS * (1 + 10 / freedom) * chi2 / freedom + rounding)

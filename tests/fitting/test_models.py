@@ -81,6 +81,15 @@ def test_a_dark_curve_over_six_decades_finds_its_own_noise(model):
     assert result.measured["v_oc"] is None
 
 
+@pytest.mark.parametrize("offset", [0.0, 2e-3])
+def test_a_dark_diode_is_seen_over_nine_decades_and_through_an_offset(offset):
+    truth = CELL | {"photocurrent": offset, "conductance_shunt": 0.0, "saturation_current": 1e-11}
+    voltage = np.linspace(-0.2, 0.82, 100)
+    curve = noisy(truth, voltage, sigma_v=0, sigma_i=dark_noise, given=False, kind="dark")
+    result = pvlab.fit(curve, fix={"resistance_series": 0.0})
+    assert result.parameters["ideality"].value == pytest.approx(1.25, rel=0.1)
+
+
 @pytest.mark.parametrize(("model", "base"), [("one-diode", CELL), ("two-diode", BURGERS)])
 def test_breakdown(model, base):
     truth = base | {"breakdown_voltage": -12.0, "breakdown_slope": 4.0, "conductance_shunt": 0.01}
