@@ -16,6 +16,7 @@ from pvlab.model.circuit import Circuit
 
 TOPOLOGIES = ("smu", "supply-relay", "supply-manual", "bipolar", "load")
 SMUS = ("keithley-2400", "keithley-2450", "keithley-2600", "b2900")
+FALSE_ALARMS = {"halves-disagree", "curve-moved", "compliance", "overflow", "no-light"}
 # Least and most Isc, and most cells, that each kind of bench is for.
 CAPACITY = {
     "smu": (5e-6, 0.5, 12),
@@ -98,6 +99,7 @@ def trial(seed, store):
     if (abs(curve.current - truth.current(curve.voltage)) > 6 * noise).any():
         problems.append("points off the true curve")
     warned = {notice.code for notice in result.warnings}
+    problems += [f"false alarm: {code}" for code in warned & FALSE_ALARMS]
     if not dark and "limit-reached" not in warned:
         short = curve.voltage.min() > (0.1 * curve.voltage.max() if topology == "load" else 0)
         if short or curve.current.min() > 0.01 * curve.current.max():

@@ -103,7 +103,7 @@ def mismatch(survey: Survey, one: Taken, other: Taken) -> float:
     across = other.point.voltage - one.point.voltage
     drop = one.point.current - other.point.current
     # The chord's slope lies between the slopes at its ends, which the survey knows roughly.
-    low, high = sorted((0.7 * gentle * across, 1.3 * steep * across))
+    low, high = sorted((0.9 * gentle * across, 1.1 * steep * across))
     miss = max(low - drop, drop - high, 0.0)
     sigma = math.hypot(one.sigma_i, other.sigma_i, steep * one.sigma_v, steep * other.sigma_v)
     size = max(float(abs(half.current).max()) for half in survey.halves)

@@ -73,7 +73,7 @@ def load_bench(
     name = os.fspath(bench or os.environ.get("PVLAB_BENCH") or DEFAULT_FILE)
     text = _read(_find(name), name)
     content = _parse(text, name)
-    for key, value in (overrides or {}).items():
+    for key, value in sorted((overrides or {}).items(), key=lambda p: p[0] != "simulation.device"):
         _override(content, key, value)
     config = _validate(Config, content, name)
     file = BenchFile(name, text, dict(overrides or {}), content, config, _simulation(config, name))
@@ -150,7 +150,7 @@ def _override(content: dict[str, Any], key: str, value: Any) -> None:
         # Otherwise a stray --set would put the simulator in place of real instruments.
         raise InputError(
             f"{key} is set, but this bench is not simulated. To rehearse it on the simulator, "
-            "set simulation.device first."
+            "set simulation.device too."
         )
     for table in tables:
         content = content.setdefault(table, {})

@@ -84,8 +84,8 @@ def _tracking(found: Record) -> str:
     values = [quantity(found[name], unit) for name, unit in _TRACKED]
     if found["efficiency"] is not None:
         values.append(f"efficiency {quantity(found['efficiency'], '%')}")
-    drift = found["drift_percent_per_min"]
-    moving = "" if drift is None else f", drifting {drift:+.2g} % a minute"
+    drift, margin = found["drift_percent_per_min"], found["drift_margin_percent_per_min"]
+    moving = "" if drift is None else f", drifting {drift:+.2f} ± {margin:.2f} %/min"
     lead = "Settled at" if found["settled"] else "Ended at"
     return f"{lead} {', '.join(values)} (mean of the last {lasted(found['window'])}{moving})."
 

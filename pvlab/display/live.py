@@ -86,17 +86,20 @@ class LivePicture:
 
 
 def _parameters(result: FitResult | None) -> RenderableType:
-    """Dim until a value is known to a tenth, so the eye sees them firm up."""
+    """Blank until the knee has been seen, and then dim until known to a tenth."""
     table = Table.grid(padding=(0, 1))
     table.add_column(no_wrap=True)
     table.add_column(justify="right", no_wrap=True, width=_PANEL_WIDTH - 5)
     table.add_row("", Text("Fit so far", "bold"))
     estimates = {**result.parameters, **result.key_points} if result else {}
+    diodes = [estimate for name, estimate in estimates.items() if name.startswith("saturation")]
+    knee_seen = any(sigma < 0.3 * value for value, sigma in diodes)
     for name, (value, sigma) in estimates.items():
         if name not in ("conductance_shunt", "i_mp", "v_mp"):
             _, symbol, unit = QUANTITIES[name]
-            shown = quantity(value, unit, sigma) if sigma < abs(value) else "…"
-            table.add_row(symbol, shown, style="" if sigma < 0.1 * abs(value) else "dim")
+            known = sigma < abs(value) and (knee_seen or (name == "i_sc" and sigma < 0.01 * value))
+            shown = quantity(value, unit, sigma) if known else "…"
+            table.add_row(symbol, shown, style="" if known and sigma < 0.1 * abs(value) else "dim")
     return table
 
 
