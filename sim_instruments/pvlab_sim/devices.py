@@ -8,7 +8,7 @@ from typing import Any
 from pvlab_sim.settings import SimulationError
 
 ZERO_CELSIUS = 273.15
-_K_OVER_Q = 1.380649e-23 / 1.602176634e-19
+K_OVER_Q = 1.380649e-23 / 1.602176634e-19
 _BREAKDOWN_CURRENT = 1e-3
 _LARGEST_EXPONENT = 200.0
 
@@ -58,7 +58,7 @@ class Device:
 
     def junction(self, flicker: float = 1.0, ions: float | None = None) -> Junction:
         """`ions` is the voltage that the ions are settled to; None if they keep up."""
-        thermal = self.cells * _K_OVER_Q * (self.temperature_c + ZERO_CELSIUS)
+        thermal = self.cells * K_OVER_Q * (self.temperature_c + ZERO_CELSIUS)
         diodes = [(self.saturation_current, self.ideality * thermal)]
         if self.saturation_current_2:
             diodes.append((self.saturation_current_2, self.ideality_2 * thermal))
@@ -133,7 +133,7 @@ def _saturation_law(temperature_c: float) -> float:
     """T³·exp(-Eg/kT), with Varshni's band gap of silicon (Jiřík, eq. 3 and 14)."""
     kelvin = temperature_c + ZERO_CELSIUS
     band_gap = 1.166 - 0.473e-3 * kelvin**2 / (kelvin + 636)
-    return kelvin**3 * math.exp(-band_gap / (_K_OVER_Q * kelvin))
+    return kelvin**3 * math.exp(-band_gap / (K_OVER_Q * kelvin))
 
 
 def _jirik_panel(

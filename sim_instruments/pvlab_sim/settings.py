@@ -81,6 +81,7 @@ class Settings:
     """The device and its surroundings. What is None is taken from the named device.
 
     Attributes:
+        device: One of `DeviceName`, or the path of a device file.
         parameters: Replace the device's own, as they are under its own lamp at its own
             temperature: any name in `truth`, and `cells`.
         irradiance: Of the lamp, in W/m².
@@ -97,7 +98,7 @@ class Settings:
     """
 
     seed: int = 0
-    device: DeviceName = "round-cell-panel"
+    device: str = "round-cell-panel"
     parameters: dict[str, float] = field(default_factory=dict)
     irradiance: float | None = None
     flicker: float = 0.0
@@ -114,17 +115,18 @@ class Settings:
     faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
-        _require_one_of("device", self.device, DeviceName)
+        if not self.device.lower().endswith(".toml"):
+            _require_one_of("device", self.device, DeviceName, " or a device file (.toml)")
         for fault in self.wiring:
             _require_one_of("wiring", fault, WiringFault)
         for name, bounds in _BOUNDS.items():
             _require_within(name, getattr(self, name), *bounds)
 
 
-def _require_one_of(name: str, value: str, choices: Any) -> None:
+def _require_one_of(name: str, value: str, choices: Any, or_else: str = "") -> None:
     if value not in get_args(choices):
         raise SimulationError(
-            f"{name} must be one of {', '.join(get_args(choices))}, not '{value}'."
+            f"{name} must be one of {', '.join(get_args(choices))}{or_else}, not '{value}'."
         )
 
 

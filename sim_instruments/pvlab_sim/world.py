@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pvlab_sim.clock import Clock
-from pvlab_sim.devices import DEVICES, Device
+from pvlab_sim.device_file import named_device
+from pvlab_sim.devices import Device
 from pvlab_sim.network import Drive, Loop, Point
 from pvlab_sim.settings import Settings
 
@@ -27,7 +28,7 @@ class World:
         self.clock = clock
         self.wiring = set(settings.wiring)
         self.random = random.Random(settings.seed)
-        self.nominal = named = DEVICES[settings.device].changed(settings.parameters)
+        self.nominal = named = named_device(settings.device).changed(settings.parameters)
         self.specimen = named
         self.lamp = _given(settings.irradiance, named.irradiance)
         self.shuttered = False
