@@ -69,7 +69,7 @@ def _pvlib_power(curves, table):
         fit = fit_desoto_sandia(
             given, {"cells_in_series": 36, "alpha_sc": 0.0054, "beta_voc": -0.0774}
         )
-    fit = {"alpha_sc": 0.0054, "dEgdT": -0.0002677} | fit
+    fit = {"alpha_sc": 0.0054} | fit
     names = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "EgRef", "dEgdT")
     at = calcparams_desoto(table["irradiance"], table["temperature_c"], *(fit[n] for n in names))
     return np.asarray(singlediode(*at)["p_mp"])

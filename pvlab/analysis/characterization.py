@@ -2,23 +2,25 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
 
 from pvlab.analysis import checks
 from pvlab.analysis.joint_model import JointModel, fit_best_law, having
-from pvlab.analysis.series import Sources, gather
+from pvlab.analysis.series import Sources, gather, label
 from pvlab.analysis.survey import Survey, survey
 from pvlab.errors import InputError, Notice, suggest
+from pvlab.fitting.api import fit_many
 from pvlab.fitting.joint import JointFit
 from pvlab.fitting.result import Estimate
-from pvlab.fitting.settings import MODELS, FitSettings
+from pvlab.fitting.settings import FitSettings
 from pvlab.formats.settings import ReadSettings
 from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C
-from pvlab.model.curve import Array
+from pvlab.model.curve import Array, Curve
 from pvlab.model.device import LAWS, Device, checked
 from pvlab.model.key_points import incident_power, key_points
 from pvlab.model.parameters import QUANTITIES
@@ -28,8 +30,12 @@ from pvlab.store.selection import Moment, Selection
 
 Estimates = Mapping[str, Estimate]
 
+_METHODS = ("odr", "odr-weighted", "ols")
 _MOST_VOLTS_A_CELL = 3.5
 _POOR_PREDICTION = 0.02
+_ENOUGH_TO_REGRESS = 8  # measurements, where the irradiance varies too
+_FAR_FROM_MODEL = 4.0  # times a curve's noise
+_ENOUGH_FOR_SCATTER = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +105,10 @@ def characterize(
     law: str = "auto",
     material: str = "si",
     model: str = "one-diode",
+    method: str = "odr",
     breakdown: bool = False,
     fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
     reference_temperature_c: float | None = None,
     reference_irradiance: float | None = None,
     device: str | Sequence[str] | None = None,
@@ -115,8 +123,10 @@ def characterize(
         sources: Paths, curves, or mappings of key points with `temperature_c` and `irradiance`.
         law: "jirik", "desoto", or "auto" for Jiřík's unless De Soto's fits clearly better.
         material: "si", "ge" or "gaas".
-        model: "one-diode", "two-diode" or "two-diode-free".
+        model: "one-diode", "two-diode", "two-diode-free" or "auto".
+        method: "odr", or "ols" to take the voltages as exact.
         fix: Constants to hold, such as `{"ideality": 1}`.
+        start: Constants to start from, beside those that the curves suggest.
         reference_temperature_c, reference_irradiance: Where the results are stated. By default
             that is 25 °C and 1000 W/m², or as near to them as the measurements come.
         device, since, until: Choose among the curves.
@@ -126,23 +136,25 @@ def characterize(
         InputError: An argument is wrong, or nothing could be read.
         FitError: Nothing could be fitted.
     """
-    if model not in MODELS[:-1]:
-        raise InputError(f"A joint fit has no model {model!r}. {suggest(str(model), MODELS[:-1])}")
-    settings, held = FitSettings(**conditions), checked(fix or {})
-    terms = {"photocurrent": 1.0, "saturation_current": 1e-9}
-    if model != "one-diode":
-        terms["saturation_current_2"] = 1e-6
-    if model == "two-diode":
-        held = {"ideality": 1.0, "ideality_2": 2.0, **held}
-    if breakdown:
-        terms |= {"breakdown_voltage": -100.0, "breakdown_slope": 1.0}
+    settings = FitSettings(model=model, method=method, **conditions)
+    if method not in _METHODS:
+        raise InputError(f"A joint fit has no method {method!r}. {suggest(method, _METHODS)}")
+    if method == "ols":
+        settings = replace(settings, sigma_v=0.0)
     if law not in (known := ("auto", *LAWS)):
         raise InputError(f"Unknown law {law!r}. {suggest(str(law), known)}")
-    material = str(material).lower()
-    laws = [Device(terms, law=each, material=material) for each in LAWS if law in ("auto", each)]
-    laws = having(laws, held)
+    held, starts, material = checked(fix or {}), checked(start or {}), str(material).lower()
 
     series = gather(sources, settings, reading, Selection.of(device, since, until))
+    if model == "auto":
+        model = _most_chosen(series.curves, breakdown)
+    if model == "two-diode":
+        held = {"ideality": 1.0, "ideality_2": 2.0, **held}
+    terms = {"photocurrent": 1.0, "saturation_current": 1e-9}
+    terms |= {} if model == "one-diode" else {"saturation_current_2": 1e-6}
+    terms |= {"breakdown_voltage": -100.0, "breakdown_slope": 1.0} if breakdown else {}
+    laws = [Device(terms, law=each, material=material) for each in LAWS if law in ("auto", each)]
+    laws = having(laws, held | starts)
     seen = survey(
         series, model, breakdown=breakdown, cells=settings.cells, area_cm2=settings.area_cm2
     )
@@ -160,7 +172,7 @@ def characterize(
         )
         for each in laws
     ]
-    return _concluded(seen, fit_best_law(seen, blanks, held), held, model)
+    return _concluded(seen, fit_best_law(seen, blanks, held, starts), held, model)
 
 
 def predicted(device: Device, table: Mapping[str, Array]) -> dict[str, Array]:
@@ -183,6 +195,8 @@ def _concluded(
         name: Estimate(*trend(name, lit, device.temperature_c, device.irradiance)[1:])
         for name in TRENDS
     }
+    if len(lit["i_sc"]) < _ENOUGH_TO_REGRESS and not _is_steady(lit["irradiance"]):
+        measured = dict.fromkeys(TRENDS, checks.UNKNOWN)
     if seen.light_from_current:
         measured |= {"i_sc": checks.UNKNOWN, "p_mp": checks.UNKNOWN}
     errors = (predicted(device, lit)["p_mp"] / lit["p_mp"] - 1)[np.isfinite(lit["p_mp"])]
@@ -214,13 +228,18 @@ def _concluded(
     )
 
 
+def _most_chosen(curves: Sequence[Curve], breakdown: bool) -> str:
+    fits = fit_many(curves[:: len(curves) // _ENOUGH_FOR_SCATTER + 1], "auto", breakdown=breakdown)
+    return mode([fit.model for fit in fits if not fit.failure] or ["one-diode"])
+
+
 def _reference(seen: Survey) -> tuple[float, float]:
     def nearest(standard: float, values: Array, tolerance: float) -> float:
         reached = float(np.clip(standard, values.min(), values.max())) if len(values) else standard
         return standard if abs(reached - standard) <= tolerance else float(f"{reached:.3g}")
 
     return (
-        nearest(STANDARD_TEMPERATURE_C, seen.table["temperature_c"], LEAST_SPAN),
+        nearest(STANDARD_TEMPERATURE_C, seen.table["temperature_c"], 0.3),
         nearest(STANDARD_IRRADIANCE, seen.table["irradiance"][seen.lit], 100.0),
     )
 
@@ -260,6 +279,16 @@ def _doubts(seen: Survey, joint: JointModel, power_error: float) -> list[Notice]
             "stated conditions are that far out, or this device does not follow the law."
         )
         doubts.append(Notice("poor-fit", message))
+    # With many curves, the sigmas come from how those disagree. With few, they cannot.
+    distances = zip(seen.fits, joint.fit.misfit, strict=False)
+    strays = [fit.curve for fit, far in distances if far > _FAR_FROM_MODEL * len(fit.curve) ** 0.5]
+    if strays and len(seen.fits) < _ENOUGH_FOR_SCATTER:
+        message = (
+            f"{len(strays)} of {len(seen.fits)} curves lie far outside their noise from the joint "
+            f"model, and count for less (the first: {label(strays[0])}). The constants are less "
+            "certain than their sigmas say."
+        )
+        doubts.append(Notice("stray-curves", message))
     if joint.open:
         reasons: dict[str, list[str]] = {}
         for name in (name for name in device.parameters if name in joint.open):
@@ -269,10 +298,12 @@ def _doubts(seen: Survey, joint: JointModel, power_error: float) -> list[Notice]
         doubts.append(Notice("open-constants", message))
     if (seen.table["v_oc"] > _MOST_VOLTS_A_CELL * device.cells).any():
         message = "This is too many volts for the number of cells, so the ideality and Jiřík's "
-        doubts.append(Notice("cells", message + "constants are not those of a cell. Give --cells."))
+        doubts.append(
+            Notice("check-cells", message + "constants are not those of a cell. Give --cells.")
+        )
     if device.law == "jirik" and device.area_cm2 is None and seen.lit.any():
         message = "No area is stated, so c1 and c2 are those of a 100 cm² cell. Give --area."
-        doubts.append(Notice("assumed-area", message))
+        doubts.append(Notice("area-assumed", message))
     return doubts
 
 
@@ -288,6 +319,10 @@ def _missed_trends(measured: Estimates, model: Estimates) -> list[Notice]:
         "The constants' uncertainties do not allow for that."
     )
     return [Notice("missed-trend", message)] if missed else []
+
+
+def _is_steady(irradiance: Array) -> bool:
+    return bool(len(irradiance) and irradiance.max() < 1.1 * irradiance.min())
 
 
 def _range(values: Array) -> list[float] | None:

@@ -42,7 +42,7 @@ def light_and_dark(
     sides = {}
     for side, chosen in (("light", survey.lit), ("dark", ~survey.lit)):
         try:
-            fit = fit_model(survey.part(chosen), blank, held).widest
+            fit = fit_model(survey.part(chosen), blank, held, {}).widest
         except FitError:
             return None, []
         found = fit.propagated(lambda device: np.array([device.at_reference()[n] for n in names]))
@@ -67,20 +67,22 @@ def light_and_dark(
 def two_intensity_resistance(survey: Survey, volts_per_kelvin: float) -> Estimate:
     """The median over pairs of curves at one temperature and unlike intensities."""
     count = len(survey.fits)
-    i_sc, celsius = survey.table["i_sc"][:count], survey.table["temperature_c"][:count]
+    # The classic method takes Isc for the photocurrent, which a low shunt would not allow.
+    light = np.array([fit.parameters["photocurrent"].value for fit in survey.fits])
+    celsius = survey.table["temperature_c"]
     lit = np.flatnonzero(survey.lit[:count])
     found = []
     for dim in lit[:: len(lit) // _MOST_PAIRS + 1]:
-        ratio = i_sc[lit] / i_sc[dim]
+        ratio = light[lit] / light[dim]
         suited = (ratio > _INTENSITY_RATIOS[0]) & (ratio < _INTENSITY_RATIOS[1])
         suited &= abs(celsius[lit] - celsius[dim]) < _SAME_TEMPERATURE
         if suited.any():
             bright = lit[suited][abs(np.log(ratio[suited] / 2.5)).argmin()]
             low, high = two_intensity_voltages(
-                survey.fits[dim].curve, i_sc[dim], survey.fits[bright].curve, i_sc[bright]
+                survey.fits[dim].curve, light[dim], survey.fits[bright].curve, light[bright]
             )
             high -= np.nan_to_num(volts_per_kelvin) * (celsius[bright] - celsius[dim])
-            found.append((low - high) / (i_sc[bright] - i_sc[dim]))
+            found.append((low - high) / (light[bright] - light[dim]))
     values = np.array([value for value in found if np.isfinite(value)])
     if not len(values):
         return UNKNOWN

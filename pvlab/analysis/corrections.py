@@ -76,7 +76,7 @@ class Corrections:
         self._take(name, value, "assumed")
         message = f"The curves do not give {name}, so it is taken as {words}. "
         message += f"If you know it, give --coefficient {name}=VALUE."
-        self.notices.append(Notice("assumed-coefficient", message))
+        self.notices.append(Notice("coefficient-assumed", message))
 
     def _require(self, names: Iterable[str]) -> None:
         lacking = []

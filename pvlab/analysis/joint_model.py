@@ -1,12 +1,13 @@
 """The joint fit of a survey: what is fitted, what is held, and what stays open."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pvlab.analysis.survey import Survey
-from pvlab.errors import InputError
+from pvlab.errors import FitError, InputError
 from pvlab.fitting.joint import ASSUMED_ERRORS, JointFit, fit_jointly
 from pvlab.fitting.joint_start import start_device, unknowns_of
 from pvlab.model.device import Device
@@ -15,7 +16,7 @@ from pvlab.model.trends import LEAST_SPAN
 _SIGNIFICANT = 3.0
 _TWO_INTENSITIES = 1.2
 _ENOUGH_TO_CHOOSE = 200  # measurements
-_WORTH_ANOTHER_LAW = 0.03  # of the misfit
+_CLEAR_GAIN = (0.01, 0.2)  # of the misfit: under the first never, over the second always
 # A constant is open if its sigma passes this share of its scale, and half of its value.
 _VAGUE = dict.fromkeys(("c1", "c2", "alpha_sc", "resistance_series", "conductance_shunt"), 0.1)
 _LIGHT = ("c1", "c2", "photocurrent", "alpha_sc")
@@ -38,40 +39,44 @@ class JointModel:
     open: Mapping[str, str]
 
 
-def having(blanks: Sequence[Device], held: Mapping[str, float]) -> list[Device]:
-    """Those whose law has every constant that is to be held."""
-    if suited := [blank for blank in blanks if held.keys() <= blank.parameters.keys()]:
+def having(blanks: Sequence[Device], named: Mapping[str, float]) -> list[Device]:
+    """Those whose law has every constant that is named."""
+    if suited := [blank for blank in blanks if named.keys() <= blank.parameters.keys()]:
         return suited
     blank = blanks[0]
-    name = next(name for name in held if name not in blank.parameters)
+    name = next(name for name in named if name not in blank.parameters)
     raise InputError(
-        f"This model under the law '{blank.law}' has no {name!r} to hold. "
+        f"This model under the law '{blank.law}' has no {name!r}. "
         f"Choose from: {', '.join(blank.parameters)}."
     )
 
 
-def fit_best_law(survey: Survey, blanks: Sequence[Device], held: Mapping[str, float]) -> JointModel:
+def fit_best_law(
+    survey: Survey, blanks: Sequence[Device], held: Mapping[str, float], starts: Mapping[str, float]
+) -> JointModel:
     """The first law, unless another leaves clearly less misfit.
 
     They differ in how the shunt follows the light, which takes two intensities to see.
     """
     light = survey.table["irradiance"][survey.lit]
-    if len(blanks) == 1 or len(light) < 3 or light.max() < _TWO_INTENSITIES * light.min():
-        return fit_model(survey, blanks[0], held)
+    if len(blanks) == 1 or len(light) < 2 or light.max() < _TWO_INTENSITIES * light.min():
+        return fit_model(survey, blanks[0], held, starts)
     every = -(-len(survey.rows) // _ENOUGH_TO_CHOOSE)
     ranks = survey.table["irradiance"].argsort().argsort()
     sample = survey if every == 1 else survey.part(ranks % every == 0)
-    best, *others = (fit_model(sample, blank, held) for blank in blanks)
+    best, *others = (fit_model(sample, blank, held, starts) for blank in blanks)
     for other in others:
-        gains = np.log(best.widest.misfit / other.widest.misfit)
-        clear = gains.mean() > max(_WORTH_ANOTHER_LAW, 2 * gains.std() / np.sqrt(len(gains) - 1))
+        gains = np.log(np.maximum(best.widest.misfit, 1) / np.maximum(other.widest.misfit, 1))
+        clear = gains.mean() > np.clip(2 * gains.std() / np.sqrt(len(gains) - 1), *_CLEAR_GAIN)
         # Misfit that has only moved into the conditions is no gain.
         if clear and (other.widest.errors < 1.5 * best.widest.errors + 0.1 * ASSUMED_ERRORS).all():
             best = other
-    return best if sample is survey else fit_model(survey, best.blank, held)
+    return best if sample is survey else fit_model(survey, best.blank, held, starts)
 
 
-def fit_model(survey: Survey, blank: Device, held: Mapping[str, float]) -> JointModel:
+def fit_model(
+    survey: Survey, blank: Device, held: Mapping[str, float], starts: Mapping[str, float]
+) -> JointModel:
     left_open = {n: why for n, why in _unseen(survey).items() if n in blank.parameters}
     left_open = {name: why for name, why in left_open.items() if name not in held}
     names = [n for n in blank.parameters if n not in {*held, *left_open, "band_gap_slope"}]
@@ -85,7 +90,13 @@ def fit_model(survey: Survey, blank: Device, held: Mapping[str, float]) -> Joint
         conditions = (table["temperature_c"], table["irradiance"])
         return fit_jointly(start, unknowns, survey.blocks, *conditions)
 
-    fit = widest = fitted(start, names)
+    # Start values are tried beside the curves' own, so a poor one costs time and not the answer.
+    fit = fitted(start, names)
+    if moved := {name: value for name, value in starts.items() if name in names}:
+        with suppress(FitError):
+            other = fitted(_holding(start, moved), names)
+            fit = other if np.log(other.misfit / fit.misfit).mean() < -_CLEAR_GAIN[0] else fit
+    widest = fit
     if "band_gap" in names:
         usual = blank.parameters["band_gap"]
         (gap,), (sigma,) = fit.propagated(lambda device: np.array([device.parameters["band_gap"]]))

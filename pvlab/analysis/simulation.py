@@ -269,7 +269,7 @@ def _with_law(
             gap = device.parameters["band_gap"]
             message += f", with band_gap={gap:.4g} and no change of photocurrent with temperature"
         message += ". `pvlab characterize` finds the device's own constants."
-        notices.append(Notice("assumed-law", message))
+        notices.append(Notice("law-assumed", message))
     elif device.law and heated:
         usual = material_constants(device.law, device.material, device.temperature_c)["band_gap"]
         likely = device.with_likely_gap().parameters["band_gap"]

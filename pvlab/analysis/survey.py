@@ -143,7 +143,7 @@ def _with_conditions(rows: list[Row]) -> tuple[list[Row], bool, list[Notice]]:
     notices = []
     if any("temperature_c" not in row for row in rows):
         message = "No temperature is stated, so 25 °C is assumed. Give --temperature."
-        notices.append(Notice("assumed-temperature", message))
+        notices.append(Notice("temperature-assumed", message))
         rows = [{"temperature_c": STANDARD_TEMPERATURE_C, **row} for row in rows]
     currents = [row["i_sc"] for row in rows if "irradiance" not in row]
     from_current = bool(currents) and max(currents) > _ONE_LAMP * min(currents)
@@ -153,7 +153,7 @@ def _with_conditions(rows: list[Row]) -> tuple[list[Row], bool, list[Notice]]:
             if from_current
             else "No irradiance is stated, so a steady 1000 W/m² is assumed. Give --irradiance."
         )
-        notices.append(Notice("assumed-irradiance", message))
+        notices.append(Notice("irradiance-assumed", message))
         shares = [row.get("i_sc", 0) / max(currents) if from_current else 1.0 for row in rows]
         pairs = zip(rows, shares, strict=True)
         rows = [{"irradiance": STANDARD_IRRADIANCE * share, **row} for row, share in pairs]

@@ -138,7 +138,7 @@ def _coefficients(result: Characterization) -> Table:
             _, symbol, unit = QUANTITIES[name]
             share = quantity(found.value / result.key_points[name].value, "%")
             model = result.model_coefficients[name]
-            beside = "its source" if model == found else _text(model, f"{unit}/K")
+            beside = "the same" if model == found else _text(model, f"{unit}/K")
             table.add_row(symbol, _text(found, f"{unit}/K"), f"{share}/K", beside)
     return table
 

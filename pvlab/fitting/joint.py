@@ -45,7 +45,7 @@ class JointFit:
 
     Attributes:
         errors: The scatter of ln(irradiance) and of the temperature, from curve to curve.
-        misfit: For each measurement, its distance from the model, to compare with another fit's.
+        misfit: For each measurement, the root sum of squares of its scores.
     """
 
     device: Device

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvlab.model.curve import Array, Curve
 
-_DEPTH = 0.5  # how far under its own Isc each curve is read, as a share of the dimmer one's
+_DEPTH = 0.5  # how far under its photocurrent each curve is read, as a share of the dimmer's
 _NEAREST = 7
 _FEWEST_PAIRS = 4
 
@@ -28,20 +28,22 @@ def green_fill_factor(
 
 
 def two_intensity_voltages(
-    dim: Curve, dim_i_sc: float, bright: Curve, bright_i_sc: float
+    dim: Curve, dim_photocurrent: float, bright: Curve, bright_photocurrent: float
 ) -> tuple[float, float]:
-    """The voltage of each curve at the same depth under its own Isc (Wolf and Rauschenbach).
+    """The voltage of each curve at the same depth under its photocurrent (Wolf and Rauschenbach).
 
-    The junction is then in one state in both, so they differ by Rs times the difference in Isc.
+    The junction is then in one state in both, so they differ by Rs times the difference in current.
     """
-    depth = _DEPTH * dim_i_sc
-    return _voltage_at(dim, dim_i_sc, depth), _voltage_at(bright, bright_i_sc, depth)
+    depth = _DEPTH * dim_photocurrent
+    return _voltage_at(dim, dim_photocurrent, depth), _voltage_at(
+        bright, bright_photocurrent, depth
+    )
 
 
-def _voltage_at(curve: Curve, i_sc: float, depth: float) -> float:
-    """Between the readings, on the scale of ln(Isc - I), where the knee is nearly straight."""
-    usable = (curve.current < i_sc) & (curve.voltage > 0)
-    x, voltage = np.log((i_sc - curve.current[usable]) / depth), curve.voltage[usable]
+def _voltage_at(curve: Curve, light: float, depth: float) -> float:
+    """Between the readings, on the scale of ln(Iph - I), where the knee is nearly straight."""
+    usable = (curve.current < light) & (curve.voltage > 0)
+    x, voltage = np.log((light - curve.current[usable]) / depth), curve.voltage[usable]
     if len(np.unique(x)) < 4 or not x.min() < 0 < x.max():
         return math.nan
     near = abs(x).argsort()[:_NEAREST]

@@ -80,7 +80,7 @@ def test_exact_curves_give_de_sotos_constants_and_the_coefficients():
         assert result.temperature_coefficients[name].value == approx(value, rel=0.03)
 
 
-@pytest.mark.parametrize("model", ["two-diode", "two-diode-free"])
+@pytest.mark.parametrize("model", ["auto", "two-diode-free"])
 def test_two_diodes_from_light_and_dark_curves(model):
     truth = {"c1": 2.5e-3, "c2": 1.5e-6, "cs1": 40.0, "cs2": 5e-3}
     truth |= {"resistance_series": 0.01, "conductance_shunt": 0.02}
@@ -139,11 +139,17 @@ def test_a_held_constant_chooses_its_law_and_stays():
     assert characterize(noisy_curves(0), fix={"alpha_sc": 0}).device.law == "desoto"
 
 
+@pytest.mark.parametrize("options", [{"method": "ols"}, {"start": {"ideality": 3, "cs1": 1e-9}}])
+def test_another_method_or_a_poor_start_finds_the_same_device(options):
+    found = characterize(noisy_curves(0), **options).constants["resistance_series"]
+    assert found.value == approx(TRUTH["resistance_series"], rel=0.01)
+
+
 def test_unknown_conditions_are_assumed_aloud_or_left_out():
     curves = [measured(CELL, irradiance=g) for g in (300, 600, 900)]
     bare = [Curve(curve.voltage, -curve.current) for curve in curves]
     result = characterize(bare)
-    assert {"assumed-temperature", "assumed-irradiance"} <= codes(result)
+    assert {"temperature-assumed", "irradiance-assumed"} <= codes(result)
     assert result.constants["resistance_series"].value == approx(0.01, rel=0.01)
     mixed = characterize([*curves, bare[0], Curve([0, 1], [1, 0])])
     assert len(mixed.survey.fits) == 3
@@ -156,6 +162,17 @@ def test_a_wrong_irradiance_is_noticed():
     assert "poor-fit" in codes(characterize(curves))
 
 
+def test_two_curves_choose_the_law_and_a_wrong_law_is_noticed():
+    curves = [measured(CELL, irradiance=g, law="desoto") for g in (300, 1000)]
+    assert characterize(curves).device.law == "desoto"
+    assert "stray-curves" in codes(characterize(curves, law="jirik"))
+
+
+def test_the_two_intensity_method_bears_a_low_shunt():
+    curves = [simulate(irradiance=g, points=50).curve for g in (150, 600)]
+    assert characterize(curves).checks["resistance_series"].value == approx(15 * 0.4405, rel=0.01)
+
+
 def test_wrong_input_is_named():
     curve = measured(CELL)
     for sources, options, words in [
@@ -163,8 +180,8 @@ def test_wrong_input_is_named():
         ([3], {}, "not a int"),
         ([curve, replace(curve, cells=2)], {}, "not of one device"),
         ([{"i_sc": 1}], {}, "needs i_sc and v_oc"),
-        (curve, {"fix": {"cs2": 1}}, "no 'cs2' to hold"),
-        (curve, {"model": "auto"}, "no model 'auto'"),
+        (curve, {"fix": {"cs2": 1}}, "has no 'cs2'"),
+        (curve, {"method": "datta"}, "no method 'datta'"),
         (curve, {"law": "jirk"}, "Did you mean 'jirik'"),
     ]:
         with pytest.raises(InputError, match=words):

@@ -124,7 +124,7 @@ def test_a_fit_is_simulated_as_it_is_and_moved_with_a_warning():
     assert again.key_points["p_mp"] == approx(true.key_points["p_mp"], rel=1e-6)
     assert not again.warnings
     warm = simulate(fit.to_dict(), temperature_c=35)
-    assert codes(warm) == ["assumed-law"]
+    assert codes(warm) == ["law-assumed"]
     assert -2.4e-3 < (warm.key_points["v_oc"] - true.key_points["v_oc"]) / 600 < -2e-3
 
 

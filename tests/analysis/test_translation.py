@@ -78,7 +78,7 @@ def test_procedure_4_needs_only_one_curve():
     result = translate(module(45, 800).curve, procedure=4)
     assert result.coefficients["resistance_series"] == approx(0.3, rel=0.01)
     assert result.measured[0].values["p_mp"] == approx(module().key_points["p_mp"], rel=0.01)
-    assert "assumed-coefficient" in codes(result)
+    assert "coefficient-assumed" in codes(result)
 
 
 def test_a_step_in_temperature_alone_needs_no_resistance():

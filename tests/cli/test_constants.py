@@ -110,6 +110,33 @@ def test_characterize_writes_a_device_for_simulate(cli, curves):
     assert again["key_points"]["p_mp"] == approx(0.2268, rel=5e-4)
 
 
+@pytest.mark.parametrize("law", ["jirik", "desoto"])
+def test_the_simulated_bench_takes_the_device_file(cli, law):
+    truth = {"photocurrent": 0.13, "alpha_sc": 1e-4, "saturation_current": 1e-14, "band_gap": 1.3}
+    truth |= {"saturation_current_2": 1e-8, "resistance_series": 0.1, "resistance_shunt": 500}
+    device = pvlab.simulate(truth, law=law, material="gaas", area_cm2=4).device
+    family = [
+        pvlab.simulate(device, temperature_c=celsius, irradiance=light, points=60).curve
+        for celsius, light in ((15, 500), (20, 1000), (50, 400), (60, 900))
+    ]
+    pvlab.characterize(family, law=law, material="gaas", model="two-diode").save("cell.toml")
+    keys = ("device=cell.toml", "temperature_c=45", "irradiance=700")
+    overrides = [part for key in keys for part in ("--set", f"simulation.{key}")]
+    (run,) = cli("sweep", "--bench", "sim-smu", *overrides, "--json").records("run")
+    filed = pvlab.simulate("cell.toml", temperature_c=45, irradiance=700).parameters
+    assert run["truth"] == approx(filed, rel=1e-9, abs=0)
+    true = pvlab.simulate(device, temperature_c=45, irradiance=700).parameters
+    assert filed == approx(true, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("text", [None, "cells = ", "law = 'jirik'\n[parameters]\nc1 = 'x'"])
+def test_the_simulated_bench_names_a_bad_device_file(cli, text):
+    if text:
+        Path("cell.toml").write_text(text, encoding="utf-8")
+    outcome = cli("sweep", "--bench", "sim-smu", "--set", "simulation.device=cell.toml")
+    assert (outcome.status, "device cell.toml" in outcome.err) == (2, True)
+
+
 def test_an_unreadable_file_does_not_stop_the_others(cli, curves):
     Path("curves/notes.txt").write_text("lamp changed", encoding="utf-8")
     for command, shown in (("characterize", "CS1"), ("translate", "Median")):

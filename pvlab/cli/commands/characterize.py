@@ -23,7 +23,8 @@ def _fitting(name: str, metavar: str | None, text: str) -> Any:
 class JointOptions:
     law: Annotated[str, _fitting("--law", "NAME", "jirik, desoto, or the better: auto.")] = "auto"
     material: Annotated[str, _fitting("--material", "NAME", "si, ge or gaas.")] = "si"
-    model: Annotated[str, _fitting("--model", "NAME", ", ".join(MODELS[:-1]) + ".")] = MODELS[0]
+    model: Annotated[str, _fitting("--model", "NAME", ", ".join(MODELS) + ".")] = MODELS[0]
+    method: Annotated[str, _fitting("--method", "NAME", "odr or ols.")] = "odr"
     breakdown: Annotated[bool, _fitting("--breakdown", None, "Add reverse breakdown.")] = False
     reference_temperature_c: Annotated[
         float | None, _fitting("--reference-temperature", "°C", "State the results here.")
@@ -44,6 +45,9 @@ def characterize(
     fix: Annotated[
         list[str] | None, _fitting("--fix", "NAME=VALUE", "Hold a constant. Repeatable.")
     ] = None,
+    start: Annotated[
+        list[str] | None, _fitting("--start", "NAME=VALUE", "Start a constant here. Repeatable.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", metavar="FILE.toml", help="Write a device file.")
     ] = None,
@@ -63,7 +67,11 @@ def characterize(
     check_outputs(paths, plot, output, [SUFFIX], force=force)
     given = asdict(fitting) | asdict(conditions) | asdict(choosing)
     result = characterization.characterize(
-        paths, fix=named_numbers("--fix", fix), reading=reading.settings(), **given
+        paths,
+        fix=named_numbers("--fix", fix),
+        start=named_numbers("--start", start),
+        reading=reading.settings(),
+        **given,
     )
     if json:
         emit(result.to_dict())
