@@ -71,6 +71,8 @@ ONE_CURVE = {
     + rows(1e3 * V, MA),
     "units in the cells": "Voltage,Current\n"
     + rows([f"{v}V" for v in V], [f"{i:.5f} mA" for i in MA]),
+    "units in the names and the cells": "V (V),I (mA)\n"
+    + rows([f"{v} V" for v in V], [f"{i:.5f} mA" for i in MA]),
     "prefixes in the cells": "U (V);I (A)\n" + rows(V, [f"{i:.5f}m" for i in MA], between=";"),
     "serial monitor": rows("Voltage:", V, "V", "Current:", MA, "mA", between=" "),
     "heading over two lines": '"Voltage\n(V)","Current\n(mA)"\n' + rows(V, MA),

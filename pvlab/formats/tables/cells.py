@@ -177,3 +177,8 @@ def unit_in(cell: str) -> str:
     """The "V" or "A" of a reading such as "12.5 mA". Its prefix goes into the number."""
     match = _reading(cell)
     return match["base"] if match else ""
+
+
+def has_own_scale(cell: str) -> bool:
+    match = _reading(cell)
+    return bool(match and (match["prefix"] or match["base"]))

@@ -17,6 +17,7 @@ from pvlab.formats.tables.cells import (
     SPACES,
     content,
     decimal_mark,
+    has_own_scale,
     outline,
     pattern,
     split,
@@ -212,6 +213,11 @@ def _labels(names: Sequence[str]) -> list[Label]:
 def _with_inline_labels(columns: list[Column]) -> list[Column]:
     """Take names and units that every row repeats: "12 mA", "0.01,Amp DC" or "Voltage: 0.5"."""
     for index, column in enumerate(columns):
+        if column.unit and column.texts and column.unit.scale != 1:
+            # "12 mA" under "I (mA)" is in amperes already, and must not be scaled twice.
+            own = np.array([has_own_scale(text) for text in column.texts])
+            values = np.where(own, column.values / column.unit.scale, column.values)
+            columns[index] = replace(column, values=values)
         if column.unit or column.count < len(column.values) / 2:
             continue
         name, values = column.label.text, column.values
