@@ -87,7 +87,7 @@ def _draw_curves(axes: "Axes", result: Characterization, *, dark: bool) -> None:
     if dark:
         axes.set_yscale("log")
     style(axes, "Voltage (V)", "|Dark current|" if dark else "Current", "A")
-    axes.legend(loc="best" if dark else "lower left", framealpha=0.85, fontsize="x-small", ncols=2)
+    axes.legend(loc="best", framealpha=0.85, fontsize="x-small", ncols=2)
 
 
 def _title(result: Characterization) -> str:
