@@ -27,6 +27,10 @@ _NO_LIGHT = Notice(
 )
 
 
+class _UnlitError(WiringError):
+    pass
+
+
 class Series:
     """`latest` holds the fits of the last device or repeat. Earlier ones are only in the store."""
 
@@ -35,7 +39,10 @@ class Series:
         self._conditions = Conditions(session)
         self._drive = Drive(session, self._conditions.refresh)
         self._orientation: int | None = None
+        self._skipped = 0
         self.latest: list[FitResult] = []
+        if request.dark and self._drive.capabilities.kind == "load":
+            raise InputError("An electronic load cannot drive a dark device. Leave out --dark.")
         if request.buffered and session.rig.buffered is None:
             raise InputError(
                 "--buffered needs a source-measure unit that is also both meters. "
@@ -66,6 +73,8 @@ class Series:
                 self._measure(device, intensity)
         if assumed := self._conditions.assumed_names():
             session.find("assumed", {"conditions": assumed})
+        if self._skipped:
+            session.find("skipped", {"repeats": self._skipped})
         if not self.latest:
             raise BenchError("No curve of the series could be measured. See the warnings.")
 
@@ -102,9 +111,10 @@ class Series:
         try:
             survey = self._survey(sweep)
         except WiringError as error:
-            if self._request.repeat == 1:
+            # Outdoors, neither dusk nor a start before dawn must end the week.
+            if self._request.repeat == 1 or not (self.latest or isinstance(error, _UnlitError)):
                 raise
-            # Outdoors, dusk must not end the week.
+            self._skipped += 1
             self._session.output_off()
             self._drive.on_reading = ignore
             self._session.warn(Notice("curve-skipped", f"A repeat was skipped. {error}"))
@@ -133,7 +143,7 @@ class Series:
                 "Cover it, or leave out --dark."
             )
         if not light.lit and not request.dark and request.repeat > 1:
-            raise WiringError("The device gave no current of its own.")
+            raise _UnlitError("The device gave no current of its own.")
         orient(drive, response, light, self._orientation)
         self._orientation = drive.frame.orientation
         journal.update_sweep(voltage_sign=drive.frame.voltage, current_sign=drive.frame.current)

@@ -115,13 +115,18 @@ class Survey:
         """Each runs from its lowest set point to its highest."""
         drive = self.drive
         self._forward = self._trail(1)
+        # That a load stops short of 0 V is news only to someone who asked for more.
+        expected = self._low is None and drive.capabilities.kind == "load"
         if self._low is None:
             top = max(self._forward[-1].voltage, 0.0)
             self._low = -_PAST_SHORT_CIRCUIT * top if self.light.lit else _DARK_START * top
             self._low = max(self._low, -drive.limits.voltage_toward(-1))
         zero = self._forward[0]
-        # A supply that has lost regulation at zero leaves a stretch that only reverse reaches.
-        if not drive.reversible or self._low >= zero.voltage:
+        if self._low >= zero.voltage:
+            return [self._forward]
+        if not drive.reversible:
+            if not expected and zero.voltage - self._low > SMALLEST_STEP:
+                self.stopped_by[-1] = "a source with one polarity"
             return [self._forward]
         self._pending = drive.by_hand and len(self._forward) > 1
         if self._pending:

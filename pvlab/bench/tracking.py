@@ -17,6 +17,7 @@ from pvlab.bench.session import Session
 from pvlab.bench.stability import FEWEST_READINGS, trend
 from pvlab.bench.survey import Survey
 from pvlab.errors import Notice
+from pvlab.store.sweep import Flag
 
 HOLDS = ("mpp", "voc", "isc")
 _DITHER = 0.005  # of Voc: it costs about 0.02 % of the power
@@ -65,7 +66,7 @@ class Tracker:
             )
             session.journal.add_tracking(row)
             session.emit(events.Measured(point.time, point.voltage, point.current, point.flags))
-            if not point.flags:
+            if not point.flags & ~Flag.UNREGULATED:  # Such a point is off its mark, but true.
                 recent.append((point.time, point.voltage, point.current, latest.irradiance))
             if session.now() >= end:
                 break
@@ -96,7 +97,15 @@ class Tracker:
     def _climb(self) -> Iterator[OperatingPoint]:
         """Perturb and observe, in the order + - - +, which a steady drift cannot mislead."""
         voltage, current = self._surveyed()
-        centre = self._survey.set_point_at(float(voltage[np.argmax(voltage * current)]))
+        best = float(voltage[np.argmax(voltage * current)])
+        low, high = self._survey.halves[0].voltage[-1], self._survey.halves[-1].voltage[0]
+        if high - low > _LONGEST_STEP * self._span and low - 1e-6 <= best <= high + 1e-6:
+            message = (
+                f"The maximum may lie between {low:.4g} and {high:.4g} V, which the supply cannot "
+                "hold. Use a heavier preload, or another load resistor."
+            )
+            self._session.warn(Notice("target-missed", message))
+        centre = self._survey.set_point_at(best)
         while True:
             dither = _DITHER * self._span * self._volts_per_volt(centre)
             high, low = (self._same_side(centre, centre + s * dither) for s in (1, -1))

@@ -8,7 +8,7 @@ from benchmarks.bench_spy import spying
 from pvlab.bench import api, events
 from pvlab.bench.errors import BenchError
 from pvlab.store.run import open_run
-from tests.bench.helpers import THERMOSTAT, codes, holds_truth, stored_points, sweep
+from tests.bench.helpers import QUICK, THERMOSTAT, codes, holds_truth, stored_points, sweep
 
 BREAKDOWN = {"simulation.device": "breakdown-cell"}
 
@@ -85,6 +85,13 @@ def test_tracking_settles_on_the_true_maximum_power(tmp_path, bench):
     assert measured.run.points == pytest.approx(120, abs=5)
 
 
+def test_a_maximum_that_the_supply_cannot_hold_is_not_passed_off(tmp_path):
+    changes = {"wiring.load_resistance": 55.0, "source.preload_resistance": 40.0}
+    overrides = {**QUICK, **changes}
+    measured = api.track("sim", store=tmp_path, overrides=overrides, duration=10, wait=False)
+    assert "target-missed" in codes(measured)
+
+
 def test_tracking_follows_the_light(tmp_path):
     def watch(event):
         if isinstance(event, events.Measured) and event.time > 20:
@@ -127,6 +134,7 @@ def test_a_series_outlasts_the_night(tmp_path):
         measured = sweep(tmp_path, repeat=3, every=100, watch=watch)
     assert [result.curve.kind for result in measured.fits] == ["light", "light"]
     assert [notice.code for notice in measured.warnings] == ["curve-skipped"]
+    assert measured.findings["skipped"] == {"repeats": 1}
 
 
 def test_a_series_that_gets_no_curve_fails(tmp_path):

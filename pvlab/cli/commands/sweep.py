@@ -101,7 +101,9 @@ def sweep(
         say(f"Drew {plot}.")
     if watch.failed_fits:
         complain(f"{watch.failed_fits} of {measurement.run.sweeps} curves could not be fitted.")
-    return int(watch.failed_fits > 0)
+    if skipped := measurement.findings.get("skipped"):
+        complain(f"{skipped['repeats']} of the repeats could not be measured.")
+    return int(bool(watch.failed_fits or skipped))
 
 
 def _show(measurement: "Measurement") -> None:
