@@ -11,6 +11,7 @@ from pvlab.model.elementwise import Value, column, some
 _LEVEL = 5e-3  # of the curve's whole current: the most that a clipped reading wanders
 _EXACT = 2e-4  # the same, where the plateau of a sound light curve could be mistaken for it
 _FEWEST_CLIPPED = 3
+_NARROWEST = 0.015  # of the whole voltage
 _LEAST_DENT = 0.01  # of Isc
 _BINS = 80
 LEAST_MISFIT = 2e-3  # of Isc, RMS: a curve that a diode meets more closely has no such dent
@@ -46,12 +47,16 @@ def _clipped(voltage: Array, current: Array, level: float, contrast: float) -> i
     count = int((abs(current - current[0]) > tolerance).argmax())
     if count < _FEWEST_CLIPPED or count + 6 > len(current):
         return 0
+    # Repeated readings of one set point are level too, but they go nowhere.
+    width, least = voltage[count - 1] - voltage[0], _NARROWEST * (voltage[-1] - voltage[0])
+    if width < least:
+        return 0
     # Slopes over the next points: a knee's grow quickly, and those past a corner do not.
     stride = max(min(count // 4, (len(current) - count) // 8), 1)
-    places = count + stride * np.arange(3)
-    first, second = -np.diff(current[places]) / np.diff(voltage[places])
-    expected = first * (voltage[count - 1] - voltage[0])
-    return count if expected > contrast * tolerance and second < 2.5 * first else 0
+    step = max(voltage[count + stride] - voltage[count], 0.5 * least)
+    levels = np.interp(voltage[count] + step * np.arange(3), voltage, current)
+    first, second = -np.diff(levels) / step
+    return count if first * width > contrast * tolerance and second < 2.5 * first else 0
 
 
 def deformity(voltage: Array, current: Array) -> Literal["steps", "s-shape"] | None:

@@ -61,7 +61,7 @@ def label(curve: Curve, values: list[float], beyond: list[bool]) -> Measured:
     efficiency = values[4] / incident_power(curve.irradiance, area)
     known = [value if value == value else None for value in (*values, efficiency)]
     named = dict(zip(KEY_POINTS, known, strict=False))
-    if area:
+    if area and (curve.from_density or curve.cells == 1):  # cells in series share one current
         named["j_sc_ma_cm2"] = known[0] and 1e3 * known[0] / area
     return Measured(named, tuple(compress(KEY_POINTS, beyond)))
 

@@ -159,3 +159,9 @@ def test_repeats_under_a_flickering_lamp_are_no_structure():
     }
     result = pvlab.fit(replace(curve, **along_the_load), sigma_v=1.4e-4, sigma_i=1.2e-3)
     assert "residual-structure" not in codes(result)
+
+
+def test_repeats_at_the_end_of_a_sweep_are_no_plateau():
+    voltage = np.append(np.linspace(-0.1, 0.62, 30), np.repeat((0.56, 0.61, 0.62), 40))
+    results = pvlab.fit_many([noisy(voltage=voltage, seed=seed) for seed in range(40)])
+    assert not any("compliance" in codes(result) for result in results)
