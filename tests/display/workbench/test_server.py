@@ -2,7 +2,6 @@
 
 import http.client
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -38,9 +37,9 @@ def test_the_command_prints_its_address_and_listens_on_loopback_only(tmp_path):
             status, page = fetch(address)
             sockets = psutil.Process(process.pid).net_connections()
         finally:
-            process.send_signal(signal.SIGTERM if os.name == "nt" else signal.SIGINT)
+            process.terminate()
     assert status == 200 and b"Simulator" in page
-    assert os.name == "nt" or process.returncode == 130
+    # On Windows, a virtual environment's Python only launches the one that listens.
     assert os.name == "nt" or {s.laddr.ip for s in sockets} == {"127.0.0.1"}
     assert not list(tmp_path.iterdir())
 
@@ -70,7 +69,7 @@ def test_the_usual_port_gives_way_and_the_browser_is_opened(cli, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         monkeypatch.setattr(view, "_USUAL_PORT", taken.getsockname()[1])
         outcome = cli("view")
-    assert seen == [outcome.out.strip()]
+    assert seen == [outcome.out.strip()] and outcome.status == 130
     assert "already in use, so the workbench takes another" in outcome.err
 
 

@@ -26,7 +26,10 @@ function plain(text) {
 }
 
 export const dots = (color, more) => ({ mode: "markers", marker: { color, size: 5, ...more } });
-export const line = (color, more) => ({ mode: "lines", line: { color, width: 1.6, ...more } });
+export const line = (color, more) => ({
+  mode: "lines",
+  line: { color, width: 1.6, simplify: false, ...more },
+});
 
 /** Current above power for a lit device; the size of the current, by decades, for a dark one. */
 export function curvePanels(dark) {
