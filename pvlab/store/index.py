@@ -20,7 +20,7 @@ def remember(info: RunInfo) -> None:
 
 def summaries(folder: Path, names: Iterable[str]) -> tuple[list[RunInfo], dict[Path, str]]:
     """The summary of each named run file, and what is wrong with each that cannot be read."""
-    cached, lines = _load(folder)
+    cached, lines = read_index(folder)
     found, problems, stale = [], {}, False
     for name in names:
         path = folder / name
@@ -47,7 +47,7 @@ def _line(info: RunInfo, stat: os.stat_result) -> bytes:
     return json.dumps(entry, separators=(",", ":")).encode("ascii") + b"\n"
 
 
-def _load(folder: Path) -> tuple[dict[tuple[str, int, int], dict[str, object]], int]:
+def read_index(folder: Path) -> tuple[dict[tuple[str, int, int], dict[str, object]], int]:
     try:
         lines = (folder / INDEX_NAME).read_bytes().splitlines()
         entries = json.loads(b"[" + b",".join(lines) + b"]")

@@ -5,7 +5,7 @@ from pathlib import Path
 from threading import Lock
 
 from pvlab.errors import InputError
-from pvlab.store.index import INDEX_NAME, _load
+from pvlab.store.index import INDEX_NAME, read_index
 from pvlab.store.info import JOURNAL_SUFFIX, RUN_SUFFIX, RunInfo
 from pvlab.store.ownership import is_held
 from pvlab.store.run import open_run
@@ -66,7 +66,7 @@ class Catalogue:
                     continue
                 version = (name, stat.st_size, stat.st_mtime_ns)
                 if version not in self._seen and index is None:
-                    index = _load(self.folder)[0] if INDEX_NAME in files else {}
+                    index = read_index(self.folder)[0] if INDEX_NAME in files else {}
                 seen[version] = self._seen.get(version) or _summary(
                     self.folder / name, (index or {}).get(version, {})
                 )
