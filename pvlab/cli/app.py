@@ -1,13 +1,14 @@
 """The `pvlab` program: which commands there are, and in what order they are listed."""
 
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from pvlab import __version__
 from pvlab.cli.command import DebugOption, as_command
+from pvlab.cli.commands.sim import serve
 from pvlab.cli.output import use_utf8
 
 _COMMANDS = {
@@ -17,8 +18,31 @@ _COMMANDS = {
     "Analyse": ("simulate", "characterize", "translate", "screen", "pvdr"),
 }
 
+
+def _with_bare_flags(parameters: Any) -> Any:
+    """Typer's help would show <bool> beside a flag, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> Any:
+        return _with_bare_flags(super().get_params(ctx))
+
+
 app = typer.Typer(
-    name="pvlab", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    name="pvlab",
+    cls=_Group,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
 )
 
 
@@ -44,14 +68,14 @@ def _program(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        if find_spec(f"pvlab.cli.commands.{_name}"):
-            _function = getattr(import_module(f"pvlab.cli.commands.{_name}"), _name)
-            app.command(_name.rstrip("_"), rich_help_panel=_panel)(as_command(_function))
+        _function = getattr(import_module(f"pvlab.cli.commands.{_name}"), _name)
+        app.command(_name.rstrip("_"), cls=_Command, rich_help_panel=_panel)(as_command(_function))
 
-if find_spec("pvlab.cli.commands.sim"):
-    _sim = typer.Typer(no_args_is_help=True, help="Simulated instruments for other programs.")
-    _sim.command("serve")(as_command(import_module("pvlab.cli.commands.sim").serve))
-    app.add_typer(_sim, name="sim", rich_help_panel="Measure")
+_sim = typer.Typer(
+    cls=_Group, no_args_is_help=True, help="Simulated instruments for other programs."
+)
+_sim.command("serve", cls=_Command)(as_command(serve))
+app.add_typer(_sim, name="sim", rich_help_panel="Measure")
 
 
 def main() -> None:

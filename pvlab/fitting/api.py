@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress, islice
+from itertools import islice
 
 import numpy as np
 
 from pvlab.errors import FitError, InputError, UnfittableError
 from pvlab.fitting import diagnostics
+from pvlab.fitting.breakdown import fit_with_breakdown
 from pvlab.fitting.conclusion import failed
 from pvlab.fitting.engine import fit_batch
 from pvlab.fitting.request import Request, build_request, parameter_names
@@ -19,7 +20,6 @@ from pvlab.model.orientation import orient
 
 _BATCH_POINTS = 16_000  # few enough for the processor's cache, enough to hide Python's share
 _HEAP_BYTES = 24_000_000
-_NO_FORWARD_BIAS = 0.02  # V a cell
 _WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
 _MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
 
@@ -108,12 +108,9 @@ def _checked(curve: object) -> Curve:
 
 
 def _fit_window(curves: Sequence[Curve], request: Request) -> list[FitResult]:
-    if not request.layout.breakdown:
-        return _fit_alike(curves, request)
-    reverse = [curve.voltage.max(initial=0.0) <= _NO_FORWARD_BIAS * curve.cells for curve in curves]
-    ahead = iter(_fit_alike([c for c, r in zip(curves, reverse, strict=True) if not r], request))
-    behind = iter(_fit_alike([*compress(curves, reverse)], request.for_reverse_bias()))
-    return [next(behind if only else ahead) for only in reverse]
+    if request.layout.breakdown:
+        return fit_with_breakdown(curves, request, _fit_alike)
+    return _fit_alike(curves, request)
 
 
 def _fit_alike(curves: Sequence[Curve], request: Request) -> list[FitResult]:

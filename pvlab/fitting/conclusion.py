@@ -76,7 +76,7 @@ class _Judge(NamedTuple):
             zip(names, values, sigmas, summary.at_bound, strict=False), lit=summary.lit
         )
         uneven = summary.structure > quality.SOME_STRUCTURE
-        warnings = [*curve.warnings, *[diagnostics.REVERSE_ONLY] * request.reverse_only]
+        warnings = [*curve.warnings]
         aside = self._mark(row, curve, warnings) if row in self.marked else ()
         # Both cheap signs of misfit must agree before the shape itself is looked at.
         misfit = uneven and (summary.estimated or summary.least_chi2 > 1.5 * summary.freedom)

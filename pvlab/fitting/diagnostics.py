@@ -54,11 +54,6 @@ TEMPERATURE_ASSUMED = Notice(
     "No temperature is known, so 25 °C is assumed, and the ideality depends on it. "
     "Give --temperature.",
 )
-REVERSE_ONLY = Notice(
-    "reverse-only",
-    "The sweep has no forward bias, so it says nothing of the diode: I0 and the ideality are held, "
-    "not measured. Sweep into forward bias as well to fit them.",
-)
 REORIENTED = Notice(
     "sign-changed",
     "The curve was not in the generator convention, so its signs were changed for the fit. "

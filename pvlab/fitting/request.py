@@ -11,12 +11,6 @@ from pvlab.model.curve import Curve
 
 _MAY_BE_ZERO = ("photocurrent", "resistance_series", "conductance_shunt")
 _DATTA_HOLDS = ("ideality", "resistance_series", "conductance_shunt")
-_IDLE_DIODES = {
-    "saturation_current": 1e-30,
-    "ideality": 1.0,
-    "saturation_current_2": 1e-30,
-    "ideality_2": 2.0,
-}
 
 
 class Request(NamedTuple):
@@ -34,13 +28,6 @@ class Request(NamedTuple):
     def is_unlit(self, curve: Curve) -> bool:
         """Whether the photocurrent is held at zero, as it is in the dark unless it is named."""
         return curve.kind == "dark" and "photocurrent" not in {*self.start, *self.layout.fixed}
-
-    def for_reverse_bias(self) -> "Request":
-        """The same for a sweep that never turns a diode on, and so can say nothing of one."""
-        idle = {n: v for n, v in _IDLE_DIODES.items() if n in self.layout.names}
-        start = {name: value for name, value in self.start.items() if name not in idle}
-        layout = self.layout._replace(fixed={**idle, **self.layout.fixed})
-        return self._replace(layout=layout, start=start, reverse_only=True)
 
 
 def parameter_names(model: str, breakdown: bool) -> tuple[str, ...]:

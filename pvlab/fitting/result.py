@@ -1,7 +1,7 @@
 """What a fit gives back."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -49,6 +49,10 @@ class Estimates(Mapping[str, Estimate]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+    def with_unknown(self, names: Sequence[str]) -> "Estimates":
+        table = np.pad(self._table, ((0, 0), (0, 1)), constant_values=np.nan)
+        return Estimates({**self._places, **dict.fromkeys(names, -1)}, table)
 
     def to_dict(self) -> dict[str, dict[str, float | None]]:
         values, sigmas = ([x if x - x == 0 else None for x in row] for row in self._table.tolist())

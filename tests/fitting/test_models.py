@@ -115,6 +115,13 @@ def test_a_breakdown_that_is_not_there_is_marked():
     assert abs(scores(result, CELL)).max() < 3.5
 
 
+def test_misfit_of_the_plateau_is_never_called_a_breakdown():
+    result = pvlab.fit(noisy(BURGERS, np.linspace(0.05, 0.6, 40), given=False), breakdown=True)
+    assert "no-breakdown" in codes(result)
+    assert result.to_dict()["parameters"]["breakdown_voltage"] == {"value": None, "sigma": None}
+    assert np.isfinite(result.residuals()).all()
+
+
 def test_a_second_diode_that_is_not_there_is_marked():
     truth = CELL | {"ideality": 1.0, "saturation_current": 2e-10}
     for result in pvlab.fit_many([noisy(truth, seed=seed) for seed in range(8)], "two-diode"):
