@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import pvlab
-from pvlab.analysis.characterization import characterize, predicted
+from pvlab.analysis.characterization.api import characterize, predicted
 from pvlab.analysis.series import as_columns, measured_row
 
 SANDIA = Path(__file__).resolve().parents[2] / "shared" / "data" / "sandia_outdoor.csv"

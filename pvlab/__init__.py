@@ -7,15 +7,15 @@ from pvlab.errors import FitError, InputError, PvlabError
 
 if TYPE_CHECKING:
     from pvlab.analysis.batch import fit_files
-    from pvlab.analysis.characterization import characterize
-    from pvlab.analysis.devices import load_device
+    from pvlab.analysis.characterization.api import characterize
     from pvlab.analysis.exporting import export
     from pvlab.analysis.importing import import_files
     from pvlab.analysis.pvdr.api import pvdr
     from pvlab.analysis.saving import save_curves
     from pvlab.analysis.screening.api import screen
-    from pvlab.analysis.simulation import simulate, simulate_family
-    from pvlab.analysis.translation import translate
+    from pvlab.analysis.simulation.api import simulate, simulate_family
+    from pvlab.analysis.simulation.devices import load_device
+    from pvlab.analysis.translation.api import translate
     from pvlab.bench.api import Measurement, log, sweep, track
     from pvlab.bench.doctor import doctor
     from pvlab.bench.errors import BenchError
@@ -84,13 +84,13 @@ _HOMES = {
     "Measurement": "bench.api",
     "doctor": "bench.doctor",
     "BenchError": "bench.errors",
-    "simulate": "analysis.simulation",
-    "simulate_family": "analysis.simulation",
+    "simulate": "analysis.simulation.api",
+    "simulate_family": "analysis.simulation.api",
     "Device": "model.device",
-    "load_device": "analysis.devices",
+    "load_device": "analysis.simulation.devices",
     "save_curves": "analysis.saving",
-    "characterize": "analysis.characterization",
-    "translate": "analysis.translation",
+    "characterize": "analysis.characterization.api",
+    "translate": "analysis.translation.api",
     "screen": "analysis.screening.api",
     "pvdr": "analysis.pvdr.api",
 }

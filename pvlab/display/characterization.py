@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from pvlab.analysis.characterization import Characterization, predicted
+from pvlab.analysis.characterization.api import Characterization, predicted
 from pvlab.display.figures import COLOURS, colours, new_figure, plain, style
 from pvlab.display.simulation import LAW_NAMES, plain_table
 from pvlab.display.text import printable, quantity

@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from pvlab.analysis.simulation import Simulation
+from pvlab.analysis.simulation.api import Simulation
 from pvlab.display.figures import colours, new_figure, plain, style
 from pvlab.display.text import printable, quantity
 from pvlab.model.laws import CONSTANTS

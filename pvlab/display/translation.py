@@ -7,7 +7,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from pvlab.analysis.translation import Translation
+from pvlab.analysis.translation.api import Translation
 from pvlab.display.figures import MOST_CURVES, colours, new_figure, style
 from pvlab.display.simulation import plain_table
 from pvlab.display.text import printable, quantity

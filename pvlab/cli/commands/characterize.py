@@ -59,14 +59,14 @@ def characterize(
 
     Light curves, dark curves and tables of key points all take part in one joint fit.
     """
-    from pvlab.analysis import characterization
+    from pvlab.analysis.characterization import api
     from pvlab.display.characterization import characterization_figure, characterization_view
     from pvlab.display.figures import save
     from pvlab.formats.device_file import SUFFIX
 
     check_outputs(paths, plot, output, [SUFFIX], force=force)
     given = asdict(fitting) | asdict(conditions) | asdict(choosing)
-    result = characterization.characterize(
+    result = api.characterize(
         paths,
         fix=named_numbers("--fix", fix),
         start=named_numbers("--start", start),

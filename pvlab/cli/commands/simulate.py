@@ -92,8 +92,8 @@ def simulate(
 
     To try it: pvlab simulate round-cell-panel --vary temperature=15:75:4
     """
-    from pvlab.analysis import simulation
-    from pvlab.analysis.devices import load_device
+    from pvlab.analysis.simulation import api
+    from pvlab.analysis.simulation.devices import load_device
     from pvlab.display.figures import check_plot_path, save
 
     if plot:
@@ -108,10 +108,10 @@ def simulate(
     given = asdict(options)
     given.update(shade=named_numbers("--shade", shade), unequal=_factors(unequal))
     if vary is None:
-        family = [simulation.simulate(source, parameters, **given)]
+        family = [api.simulate(source, parameters, **given)]
     else:
         name, values = _variation(vary)
-        family = simulation.simulate_family(name, values, source, parameters, **given)
+        family = api.simulate_family(name, values, source, parameters, **given)
 
     if json:
         for member in family:

@@ -44,13 +44,13 @@ def translate(
 
     The coefficients that are not given are found from the curves themselves.
     """
-    from pvlab.analysis import translation
     from pvlab.analysis.saving import SUFFIXES, save_curves
+    from pvlab.analysis.translation import api
     from pvlab.display.figures import save
     from pvlab.display.translation import translation_figure, translation_view
 
     check_outputs(paths, plot, output, SUFFIXES, force=force)
-    result = translation.translate(
+    result = api.translate(
         paths,
         to_temperature_c=to_temperature,
         to_irradiance=to_irradiance,

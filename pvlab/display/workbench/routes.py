@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from werkzeug.exceptions import HTTPException
 
 from pvlab import __version__
-from pvlab.analysis.simulation import Simulation
+from pvlab.analysis.simulation.api import Simulation
 from pvlab.display.figures import COLOURS
 from pvlab.display.workbench import guard, runs, simulator
 from pvlab.display.workbench.catalogue import Catalogue

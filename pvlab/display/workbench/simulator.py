@@ -7,8 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from pvlab.analysis.devices import load_device
-from pvlab.analysis.simulation import Simulation, simulate
+from pvlab.analysis.simulation.api import Simulation, simulate
+from pvlab.analysis.simulation.devices import load_device
 from pvlab.display.run_facts import LOGGED
 from pvlab.display.text import quantity
 from pvlab.display.workbench.traces import View, curve_trace

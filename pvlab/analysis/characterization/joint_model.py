@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvlab.analysis.survey import Survey
+from pvlab.analysis.characterization.survey import Survey
 from pvlab.errors import FitError, InputError
 from pvlab.fitting.joint import ASSUMED_ERRORS, JointFit, fit_jointly
 from pvlab.fitting.joint_start import start_device, unknowns_of

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvlab.analysis.joint_model import fit_model
+from pvlab.analysis.characterization.joint_model import fit_model
+from pvlab.analysis.characterization.survey import Survey
 from pvlab.analysis.series import as_columns
-from pvlab.analysis.survey import Survey
 from pvlab.errors import FitError, Notice
 from pvlab.fitting.result import Estimate
 from pvlab.model.cross_checks import green_fill_factor, pseudo_fill_factor, two_intensity_voltages

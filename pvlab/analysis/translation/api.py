@@ -1,4 +1,4 @@
-"""Measured curves, carried point by point to another temperature and irradiance."""
+"""`translate`: each light curve moved point by point, and the doubts about the result."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis.corrections import Corrections
 from pvlab.analysis.series import Sources, as_columns, gather, label, measured_row, reading_doubts
+from pvlab.analysis.translation.corrections import Corrections
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.fitting.settings import FitSettings
 from pvlab.formats.key_point_tables import Row

@@ -1,4 +1,4 @@
-"""A device's constants, from one joint fit to its curves at many conditions."""
+"""`characterize`: curves and key points in; constants, coefficients and cross-checks out."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis import checks
-from pvlab.analysis.joint_model import JointModel, fit_best_law, having
+from pvlab.analysis.characterization import checks
+from pvlab.analysis.characterization.joint_model import JointModel, fit_best_law, having
+from pvlab.analysis.characterization.survey import Survey, survey
 from pvlab.analysis.series import Sources, gather, label
-from pvlab.analysis.survey import Survey, survey
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.fitting.api import fit_many
 from pvlab.fitting.joint import JointFit

@@ -1,4 +1,4 @@
-"""I-V curves from a model, at any conditions and in any size."""
+"""`simulate` and `simulate_family`: a device at any conditions and in any size."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis.devices import DeviceSource, load_device
-from pvlab.analysis.wiring import Cells, Wiring, odd_cells
+from pvlab.analysis.simulation.devices import DeviceSource, load_device
+from pvlab.analysis.simulation.wiring import Cells, Wiring, odd_cells
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.model.circuit import Circuit
 from pvlab.model.constants import STANDARD_IRRADIANCE, ZERO_CELSIUS
