@@ -39,28 +39,31 @@ def even_points_for(percent, measured):
     return EVEN_POINTS * (100 * sigma / value / percent) ** 2
 
 
+def honesty(runs):
+    """The rms error of Rs, and the share of 95 % intervals that hold the truth."""
+    name = "resistance_series"
+    pairs = [(measured.fit.parameters[name], measured.run.truth[name]) for measured in runs]
+    scatter = fmean((value / truth - 1) ** 2 for (value, _), truth in pairs) ** 0.5
+    return scatter, fmean(abs(value - truth) <= 1.96 * sigma for (value, sigma), truth in pairs)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--seeds", type=int, default=100)
     seeds = range(parser.parse_args().seeds)
     with tempfile.TemporaryDirectory() as store:
         even = [measure(seed, store) for seed in seeds]
         placed = [measure(seed, store, 1.0) for seed in seeds]
-    needed = fmean(even_points_for(1.0, measured) for measured in even)
-    used = fmean(measured.run.points for measured in placed)
-    errors = [
-        (measured.fit.parameters["resistance_series"], measured.run.truth["resistance_series"])
-        for measured in placed
-    ]
-    held = fmean(abs(value - truth) <= 1.96 * sigma for (value, sigma), truth in errors)
-    scatter = fmean((value / truth - 1) ** 2 for (value, _), truth in errors) ** 0.5
     noise = even[0].fit.noise
-    print(f"noise: σV {1e3 * noise.sigma_v:.2f} mV, σI {1e3 * noise.sigma_i:.2f} mA")
+    print(f"{len(seeds)} seeds; σV {1e3 * noise.sigma_v:.2f} mV, σI {1e3 * noise.sigma_i:.2f} mA")
+    costs = []
+    for name, runs in (("even grid", even), ("--precision", placed)):
+        points, (scatter, held) = fmean(m.run.points for m in runs), honesty(runs)
+        costs.append(points * scatter**2)
+        print(f"{name}: {points:.0f} points, Rs off by {scatter:.2%} rms, {held:.0%} held")
+    stated = fmean(even_points_for(1.0, m) for m in even) / fmean(m.run.points for m in placed)
     print(
-        f"even grid: {needed:.0f} points; --precision: {used:.0f}; {needed / used:.2f} times fewer"
-    )
-    print(
-        f"over {len(seeds)} seeds Rs is off by {scatter:.2%} rms; {held:.0%} of intervals hold it"
+        f"{stated:.1f} times fewer points by the stated σ, {costs[0] / costs[1]:.1f} by the errors"
     )
 
 

@@ -59,7 +59,11 @@ class BenchFile:
     @property
     def in_process(self) -> bool:
         """Its instruments live inside this program, where no other can reach them."""
-        return self.simulation is not None or self.config.visa.library == _MOCK_LIBRARY
+        return self.simulation is not None or self.mocked
+
+    @property
+    def mocked(self) -> bool:
+        return self.config.visa.library == _MOCK_LIBRARY
 
     @property
     def simulated(self) -> bool:
@@ -71,8 +75,10 @@ def load_bench(
 ) -> BenchFile:
     """Read a file or a shipped bench; by default PVLAB_BENCH, or else ./pvlab.toml."""
     name = os.fspath(bench or os.environ.get("PVLAB_BENCH") or DEFAULT_FILE)
-    text = _read(_find(name), name)
+    path = _find(name)
+    text = _read(path, name)
     content = _parse(text, name)
+    _anchor_device(content, path.parent)
     for key, value in sorted((overrides or {}).items(), key=lambda p: p[0] != "simulation.device"):
         _override(content, key, value)
     config = _validate(Config, content, name)
@@ -142,6 +148,13 @@ def _parse(text: str, name: str) -> dict[str, Any]:
     if "\ufffd" in repr(content):
         raise InputError(f"{name} has letters that are not UTF-8. Save it again as UTF-8.")
     return content
+
+
+def _anchor_device(content: dict[str, Any], folder: Path) -> None:
+    """A device file that the bench file names lies beside it, wherever pvlab is run from."""
+    table = content.get("simulation")
+    if isinstance(table, dict) and str(table.get("device")).lower().endswith(".toml"):
+        table["device"] = str(folder / table["device"])
 
 
 def _override(content: dict[str, Any], key: str, value: Any) -> None:

@@ -25,6 +25,11 @@ _NO_LIGHT = Notice(
     "no-light",
     "The device gave no current, so this is a dark curve. Check the lamp, or say --dark.",
 )
+_MOCKED = Notice(
+    "mock-readings",
+    "The mock instruments check the commands but read constants, so there is no curve to fit. "
+    "For a curve, use --bench sim.",
+)
 
 
 class _UnlitError(WiringError):
@@ -55,6 +60,8 @@ class Series:
 
     def run(self) -> None:
         session, request = self._session, self._request
+        if session.file.mocked and not session.simulation:
+            session.warn(_MOCKED)
         previous = request.steps()[0][0]
         for device, intensity in request.steps():
             if device != previous:

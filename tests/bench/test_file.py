@@ -82,6 +82,11 @@ def test_overrides_take_toml_or_plain_text_and_remove_with_nothing():
     assert file.instruments["source"]["four_wire"] is False
 
 
+def test_a_device_file_is_looked_for_beside_the_bench_file(tmp_path):
+    file = load(tmp_path, SMALLEST + '[simulation]\ndevice = "panel.toml"\n')
+    assert file.simulation.device == str(tmp_path / "panel.toml")
+
+
 def test_a_stray_override_cannot_put_the_simulator_in_place_of_a_real_bench():
     with pytest.raises(InputError, match="not simulated"):
         load_bench(templates()["smu"], {"simulation.seed": 3})

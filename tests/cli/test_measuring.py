@@ -84,6 +84,18 @@ def test_the_simulator_swaps_the_leads_where_nobody_can_be_asked(cli):
     assert done.status == 0 and done.err.count("Swap the two leads") == 1
 
 
+def test_the_mock_runs_a_whole_sweep_and_says_why_it_has_no_fit(cli):
+    done = cli("sweep", "--bench", "mock", "--no-wait", "--points", 10, "--json")
+    run, fit = done.records()
+    assert (done.status, run["status"], run["points"], fit["status"]) == (
+        1,
+        "complete",
+        10,
+        "failed",
+    )
+    assert "read constants" in done.err
+
+
 def test_a_real_prompt_with_no_input_is_an_error():
     def closed(request):
         raise EOFError
