@@ -86,3 +86,11 @@ class Interrupts:
                 ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
         else:
             yield
+
+
+def ignore_further_signals() -> None:
+    """For a program that is safe, on its way out, and already has its exit status."""
+    if threading.current_thread() is threading.main_thread():
+        for name in _NAMES:
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), signal.SIG_IGN)

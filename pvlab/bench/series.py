@@ -138,11 +138,12 @@ class Series:
                 self._session.warn(notice)
 
     def _survey(self, sweep: Sweep) -> Survey:
-        """Its readings are stored until the scan begins, so that a run stopped now has them."""
+        """Until there is a curve its readings stand in for one, so a run stopped now has them."""
         drive, request, journal = self._drive, self._request, self._session.journal
         self._session.emit(events.Stage("Finding the curve"))
-        journal.begin_sweep(replace(sweep, provisional=True))
-        drive.on_reading = lambda point: journal.add_point(drive.as_read(point))
+        if not self.latest:
+            journal.begin_sweep(replace(sweep, provisional=True))
+            drive.on_reading = lambda point: journal.add_point(drive.as_read(point))
         response, light = look(drive)
         if light.lit and request.dark:
             raise WiringError(
@@ -153,7 +154,8 @@ class Series:
             raise _UnlitError("The device gave no current of its own.")
         orient(drive, response, light, self._orientation)
         self._orientation = drive.frame.orientation
-        journal.update_sweep(voltage_sign=drive.frame.voltage, current_sign=drive.frame.current)
+        if not self.latest:
+            journal.update_sweep(voltage_sign=drive.frame.voltage, current_sign=drive.frame.current)
         return Survey(drive, light, *request.bounds)
 
     def _conclude(self, scan: Scan, intensity: float | None) -> None:

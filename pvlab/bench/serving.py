@@ -19,7 +19,7 @@ _HEADING = "# Written by `pvlab sim serve`. The addresses last only as long as t
 _QUICK_STABILISE = {
     "interval": 0.2,
     "window": 1.0,
-    "drift_k_per_min": 1.0,
+    "drift_k_per_min": 10.0,
     "irradiance_drift_percent_per_min": 10.0,
 }
 

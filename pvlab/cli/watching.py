@@ -1,8 +1,6 @@
 """The user's side of a measurement: progress, prompts, and the run's records however it ends."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvlab.bench import events
+from pvlab.bench.interrupts import ignore_further_signals
 from pvlab.cli.output import emit, messages, results, say, warn
 from pvlab.display.measuring import Progress
 from pvlab.display.run_facts import counted
@@ -193,7 +192,7 @@ def watching(
         yield watch
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt):
-            _ignore_further_signals()
+            ignore_further_signals()
         watch.close()
         if (run := watch.run) and run.path.exists():
             kept = counted(run.points, "reading" if run.command == "log" else "point")
@@ -221,13 +220,6 @@ def drawing(watch: Watch, path: Path | None, draw: Callable[["Run"], "Figure"]) 
             with open_run(watch.run.path) as run:
                 save(draw(run), path)
             say(f"Drew {path}.")
-
-
-def _ignore_further_signals() -> None:
-    """The program is already on its way out, and has its exit status."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def emit_run(record: dict[str, Any], path: Path) -> None:

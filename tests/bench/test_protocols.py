@@ -125,10 +125,11 @@ def test_a_warm_up_series_is_timed_and_each_curve_fitted_as_it_lands(tmp_path):
     assert [result.rmse for result in measured.fits] == pytest.approx(landed)
 
 
-def test_a_series_outlasts_the_night(tmp_path):
+@pytest.mark.parametrize("dusk", [-50, 50, 150])
+def test_a_series_outlasts_the_night(tmp_path, dusk):
     def watch(event):
         if isinstance(event, events.Logged):
-            spy.simulation.set_shutter(50 < event.time < 150)
+            spy.simulation.set_shutter(dusk < event.time < dusk + 100)
 
     with spying() as spy:
         measured = sweep(tmp_path, repeat=3, every=100, watch=watch)
@@ -154,7 +155,7 @@ def test_devices_and_intensities_are_prompted_for(tmp_path):
 
 def test_a_fading_lamp_is_corrected_for_and_the_readings_kept(tmp_path):
     def fade(simulation, index, role, text):
-        simulation.set_irradiance(368 * (1 - 0.002 * simulation.clock.now()))
+        simulation.set_irradiance(368 * (1 - 0.005 * simulation.clock.now()))
 
     def measure(correct):
         with spying(fade):
