@@ -7,11 +7,17 @@ import numpy as np
 
 from pvlab.analysis.pvdr import equations
 from pvlab.analysis.pvdr.equations import DARK, ILLUMINATED, MILLI, Values, calculated, circuit
-from pvlab.analysis.pvdr.stage import Stage, misfit, require_points, roughness, standard_deviations
+from pvlab.analysis.pvdr.stage import (
+    Stage,
+    misfit,
+    plain_curve,
+    require_points,
+    roughness,
+    standard_deviations,
+)
 from pvlab.errors import FitError, Notice
 from pvlab.fitting.api import fit
 from pvlab.formats.deck.cards import Deck, Points
-from pvlab.model.curve import Curve
 
 _SATURATION = "IST"  # the saturation current at TEMP: what the points show of IS, P and ALPHA
 _PASSED_ON = ("steps", "s-shape", "compliance")
@@ -125,17 +131,8 @@ class _Problem:
         current = points.measured
         if (cell := circuit(known, 0.0)).breakdown:  # the tail of a soft breakdown
             current = current - cell.at(points.voltage).flows[-1]
-        curve = Curve(
-            points.voltage,
-            current * MILLI,
-            weights=points.weight / points.weight.max(),
-            kind="light" if lit else "dark",
-            # Equal noise in the current alone makes every start one of plain least squares.
-            sigma_v=0.0,
-            sigma_i=1e-6 * MILLI * abs(current).max(),
-        )
-        unlit = {} if lit else {"photocurrent": 0.0}
-        result = fit(curve, method="ols", fix={**in_si(fix), **unlit}, start=in_si(start))
+        curve = plain_curve(points._replace(measured=current * MILLI), "light" if lit else "dark")
+        result = fit(curve, method="ols", fix=in_si(fix), start=in_si(start))
         found = {s: result.parameters[name].value / scale for s, (name, scale) in names.items()}
         notices = [notice for notice in result.warnings if notice.code in _PASSED_ON]
         return self.complete({**known, **found, **fix}), notices

@@ -1,22 +1,34 @@
 """The dark reverse reduction: G, A and VB, and what in the curve the model cannot follow."""
 
-from collections.abc import Mapping
+import math
+from contextlib import suppress
 
 import numpy as np
 
-from pvlab.analysis.pvdr.equations import MILLI, REVERSE, Values, circuit
-from pvlab.analysis.pvdr.stage import Stage, misfit, require_points, roughness, standard_deviations
-from pvlab.fitting.api import requests_for
-from pvlab.fitting.batch import pack
-from pvlab.fitting.optimum import find_optimum
-from pvlab.fitting.settings import FitSettings
+from pvlab.analysis.pvdr.equations import (
+    MILLI,
+    REVERSE,
+    Values,
+    calculated,
+    circuit,
+    ideality_per_m,
+)
+from pvlab.analysis.pvdr.stage import (
+    Stage,
+    misfit,
+    plain_curve,
+    require_points,
+    roughness,
+    standard_deviations,
+)
+from pvlab.errors import FitError
+from pvlab.fitting.api import fit
 from pvlab.formats.deck.cards import Deck, Points
-from pvlab.model.circuit import Diode
-from pvlab.model.curve import Array, Curve
+from pvlab.model.curve import Array
 
 _KNEE = ("A", "VB")
-_NO_DIODE = Diode(1e-30, 1.0)
-_CLEARLY_BETTER = 12.0  # F ratio of the fit with the breakdown term to that without
+_CLEARLY_BETTER = 12.0  # F ratio of a fit with more parameters to one without
+_FLATTENED = 1.05  # a smaller change of A by RS is not worth telling
 _STEEP = 2.0  # a breakdown ends at least this many times as steep as the shunt
 _BEYOND_NOISE = 6.0
 _LEAST_SHARE = 0.01  # of the current, for a breakdown or a step to count
@@ -29,53 +41,70 @@ def reduce_reverse(deck: Deck, known: Values, points: Points) -> Stage:
     free = [name for name in ("G", *_KNEE) if name not in deck.fixed]
     require_points(REVERSE, points, free)
     points = _without_steps(points.take(np.lexsort((points.measured, -points.voltage))), stage)
-    values = _solve(deck, known, points)
-    if not deck.fixed & set(_KNEE):
-        straight = _solve(deck, {n: v for n, v in known.items() if n not in _KNEE}, points, False)
-        if not _shows_knee(values, straight, points):
+    hidden = 0.0  # how much of G may be a knee that the points are too few to prove
+    if "VB" in deck.fixed:
+        values = _with_knee(deck, known, points) if free else dict(known)
+    else:
+        values = straight = _straight(deck, known, points)
+        with suppress(FitError):
+            values = _with_knee(deck, known, points)
+        if values is straight or not _shows_knee(values, straight, points, len(free)):
+            if misfit(values, REVERSE, points) < misfit(straight, REVERSE, points) / 2:
+                hidden = straight["G"] - values["G"]
+            unseen = [name for name in free if name in _KNEE]
             values, free = straight, [name for name in free if name not in _KNEE]
-            stage.undetermined |= set(_KNEE)
+            stage.undetermined |= set(unseen)
             stage.warn(
                 "no-breakdown",
-                f"The reverse curve shows no breakdown down to {points.voltage[-1]:g} V, so A and "
-                "VB are not determined, and the term is left out.",
+                f"The reverse curve shows no breakdown down to {points.voltage[-1]:g} V, so it "
+                f"does not determine {' and '.join(unseen)}, and the term is left out.",
             )
     stage.values = {name: values[name] for name in free}
     stage.sigmas = standard_deviations(values, REVERSE, points, free)
+    if "G" in free:
+        stage.sigmas["G"] = math.hypot(stage.sigmas["G"], hidden)
+    if "A" in free and "RS" not in known:
+        _note_resistance(stage, deck, values, points)
     _judge(stage, values, points)
     return stage
 
 
-def _solve(deck: Deck, known: Values, points: Points, knee: bool = True) -> dict[str, float]:
-    """The fitter's optimum, without its verdict: it calls a nearly straight curve a failure.
+def _straight(deck: Deck, known: Values, points: Points) -> dict[str, float]:
+    """The shunt alone: a line through the diode's saturation current, with RS in series."""
+    values = {name: value for name, value in known.items() if name not in _KNEE}
+    if "G" in deck.fixed:
+        return values
+    voltage, weight = points.voltage, points.weight
+    leakage = points.measured - calculated(values | {"G": 0.0}, REVERSE, voltage)
+    slope = max(float(-(weight * voltage) @ leakage / (weight @ voltage**2)), 0.0)
+    return values | {"G": slope / max(1 - slope * values.get("RS", 0.0), _LEAST_SHARE)}
 
-    Currents are counted in ETA, which is the fitter's 1 mA at the breakdown voltage.
-    """
+
+def _with_knee(
+    deck: Deck, known: Values, points: Points, *, fit_resistance: bool = False
+) -> dict[str, float]:
+    """Currents are counted in ETA, which is the fitter's 1 mA at the breakdown voltage."""
     amperes = MILLI / known["ETA"]
-    names = {"G": ("conductance_shunt", amperes)}
-    if knee:
-        names |= {"A": ("breakdown_slope", known["B"]), "VB": ("breakdown_voltage", 1 / known["B"])}
+    names = {
+        "G": ("conductance_shunt", amperes),
+        "A": ("breakdown_slope", known["B"]),
+        "VB": ("breakdown_voltage", 1 / known["B"]),
+    }
 
-    def given(symbols: frozenset[str]) -> Mapping[str, float]:
+    def given(symbols: frozenset[str]) -> dict[str, float]:
         return {name: known[s] * scale for s, (name, scale) in names.items() if s in symbols}
 
-    diode = (*circuit(known, 0.0).diodes, _NO_DIODE)[0]
-    held = {
-        "photocurrent": 0.0,
-        "resistance_series": known.get("RS", 0.0) / amperes,
-        "saturation_current": diode.saturation_current * amperes,
-        "ideality": 1 / diode.rate,  # of a thermal voltage of 1 V
-    }
-    settings = FitSettings(
-        breakdown=knee, fix=held | {**given(deck.fixed)}, start=given(deck.start)
-    )
-    (request,) = requests_for(settings)
-    current = points.measured * amperes
-    whole, _ = pack([Curve(points.voltage, current, weights=points.weight, sigma_v=0, sigma_i=1)])
-    batch, one = whole.scaled(*whole.extent()), np.ones((1, 1))
-    optimum = find_optimum(request.layout, request.start, batch, one, np.array([True]))
-    found = dict(zip(request.layout.names, optimum.frame.decode(optimum.theta)[0][0], strict=True))
-    fitted = {s: float(found[name] / scale) for s, (name, scale) in names.items()}
+    held = {"photocurrent": 0.0, "resistance_series": known.get("RS", 0.0) / amperes}
+    if fit_resistance:
+        del held["resistance_series"]
+        names["RS"] = ("resistance_series", 1 / amperes)
+    for diode in circuit(known, 0.0).diodes:
+        held["saturation_current"] = diode.saturation_current * amperes
+        held["ideality"] = known["M"] * ideality_per_m(known)
+    curve = plain_curve(points._replace(measured=points.measured * amperes), "dark")
+    fix, start = held | given(deck.fixed), given(deck.start)
+    found = fit(curve, method="ols", breakdown=True, fix=fix, start=start).parameters
+    fitted = {s: found[name].value / scale for s, (name, scale) in names.items()}
     return {**known, **{s: value for s, value in fitted.items() if s not in deck.fixed}}
 
 
@@ -89,17 +118,36 @@ def _is_steep(values: Values, points: Points) -> bool:
     return values["A"] * values["B"] * flow > _STEEP * values["G"]
 
 
-def _shows_knee(values: Values, straight: Values, points: Points) -> bool:
+def _shows_knee(values: Values, straight: Values, points: Points, fitted: int) -> bool:
     """A sharp knee may stand out of the noise, yet be lost in the misfit of a bent leakage."""
     flow = _knee_current(values, points.voltage)[-1]
     with_knee, without = misfit(values, REVERSE, points), misfit(straight, REVERSE, points)
     if not (flow > _LEAST_SHARE * points.measured[-1] and with_knee < without):
         return False
-    freedom = len(points.voltage) - 3
-    if (without - with_knee) / 2 * freedom > _CLEARLY_BETTER * (1 + 10 / freedom**2) * with_knee:
+    if _is_clear((without - with_knee) / 2, with_knee, len(points.voltage) - fitted):
         return True
     noise = roughness(points.voltage, points.measured)
     return _is_steep(values, points) and bool(flow > _BEYOND_NOISE * noise)
+
+
+def _is_clear(gain: float, left: float, freedom: int) -> bool:
+    """Whether the misfit that each added parameter takes away is more than chance."""
+    return freedom > 0 and gain * freedom > _CLEARLY_BETTER * (1 + 10 / freedom**2) * left
+
+
+def _note_resistance(stage: Stage, deck: Deck, values: Values, points: Points) -> None:
+    """PVDR takes no RS from reverse points, yet RS flattens a knee that carries much current."""
+    with suppress(FitError):
+        other = _with_knee(deck, values, points, fit_resistance=True)
+        before, after = (misfit(each, REVERSE, points) for each in (values, other))
+        freedom = len(points.voltage) - len(stage.values) - 1
+        if _is_clear(before - after, after, freedom) and other["A"] > _FLATTENED * values["A"]:
+            stage.undetermined |= stage.values.keys() & _KNEE
+            stage.warn(
+                "resistive-breakdown",
+                f"A series resistance flattens the knee. With RS = {other['RS']:.3g} kΩ, A is "
+                f"{other['A']:.3g} and VB is {other['VB']:.4g}. Give an RS card or forward points.",
+            )
 
 
 def _without_steps(points: Points, stage: Stage) -> Points:
@@ -156,7 +204,7 @@ def _note_bend(stage: Stage, points: Points, leakage: Array) -> None:
     design = np.array((root * share, root * share**2)).T
     (slope, bend), *_ = np.linalg.lstsq(design, root * leakage)
     left = root * leakage - design @ (slope, bend)
-    variance = left @ left / (len(left) - 2) * np.linalg.inv(design.T @ design)[1, 1]
+    variance = left @ left / (len(left) - 2) * np.linalg.pinv(design.T @ design)[1, 1]
     if abs(bend) > _LEAST_BEND * abs(slope) and bend**2 > 9 * variance:
         word = "sublinear" if bend < 0 else "superlinear"
         near, far = np.array((slope, slope + bend)) / -points.voltage[-1]

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from pvlab.analysis.pvdr.equations import Values, calculated
 from pvlab.errors import Notice, UnfittableError
 from pvlab.formats.deck.cards import Points
-from pvlab.model.curve import Array
+from pvlab.model.curve import Array, Curve
 
 _STEP = 1e-6
 _RIDGE = 1e-14  # keeps a direction that the points leave open finite, and huge
@@ -44,6 +45,18 @@ def require_points(part: str, points: Points, free: Sequence[str]) -> None:
             f"{', '.join(free) or 'the comparison'} needs at least {len(free) + 1}. "
             "Add points, or fix a parameter."
         )
+
+
+def plain_curve(points: Points, kind: Literal["light", "dark"]) -> Curve:
+    """Points in amperes, for `fit`. Equal noise in the current alone means plain least squares."""
+    return Curve(
+        points.voltage,
+        points.measured,
+        weights=points.weight / points.weight.max(),
+        kind=kind,
+        sigma_v=0.0,
+        sigma_i=1e-6 * abs(points.measured).max(),
+    )
 
 
 def misfit(values: Values, part: str, points: Points) -> float:

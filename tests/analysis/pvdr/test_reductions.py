@@ -256,3 +256,36 @@ def test_a_dense_dark_sweep_through_zero_is_not_ruled_by_its_noise():
     points[:, 1] += np.random.default_rng(0).normal(0, 0.02, 311)
     (reduction,) = pvdr(curve(points, kind="dark"))
     assert values(reduction, "G M RS") == approx(truth("G M RS"), rel=0.02)
+
+
+def test_a_knee_too_soft_to_prove_widens_the_sigma_of_g(tmp_path):
+    soft = {"G": 0.055, "A": 0.404, "VB": -18.14, "ETA": 5.0, "RS": 0.0}
+    points = junction(np.linspace(-5.65, -0.26, 6), 0, **soft)
+    found = run(tmp_path, text(points, cards="ETA 5"))
+    assert "no-breakdown" in codes(found)
+    assert found.parameters["G"].value > 1.05 * soft["G"]
+    assert abs(found.parameters["G"].value - soft["G"]) < 2 * found.parameters["G"].sigma
+
+
+def test_a_fixed_a_with_no_breakdown_leaves_only_vb_open(tmp_path):
+    points = junction(np.linspace(-10, -1, 8), 0, RS=0.0, IS=0.0)
+    found = run(tmp_path, text(points, cards="A 15", data="DC A"))
+    assert (found.origins["A"], found.origins["VB"]) == ("fixed", "undetermined")
+    assert found.parameters["G"].value == approx(20, rel=1e-6)
+
+
+def test_three_points_do_for_a_and_vb(tmp_path):
+    points = junction(np.array([-30.0, -29.5, -10.0]), 0, RS=0.0)
+    found = run(tmp_path, text(points, cards="G 20", data="DC G"))
+    assert values(found, "A VB") == approx(truth("A VB"), rel=1e-4)
+
+
+def test_a_knee_flattened_by_an_unknown_rs_is_not_passed_off(tmp_path):
+    points = reverse(-30.5, RS=2e-4)
+    found = run(tmp_path, text(points, cards=""))
+    assert found.origins["A"] == "undetermined"
+    (notice,) = (each for each in found.warnings if each.code == "resistive-breakdown")
+    assert "RS = 0.0002 kΩ, A is 3 and VB is -28." in notice.message
+    with_card = run(tmp_path, text(points, cards="RS 2e-4"))
+    assert not with_card.warnings
+    assert values(with_card, "G A VB") == approx(truth("G A VB"), rel=1e-4)
