@@ -1,8 +1,9 @@
 """Curves that are in no store, written as `pvlab export` writes measured ones."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pvlab.formats.export.files import check_output, replacing_text
 from pvlab.formats.export.json_lines import json_text, points_record
@@ -10,6 +11,9 @@ from pvlab.formats.export.tables import POINT_HEADER, columns_csv, csv_header, p
 from pvlab.model.curve import Curve
 from pvlab.model.key_points import KEY_POINTS
 from pvlab.model.measured import measured_key_points
+
+if TYPE_CHECKING:
+    from pvlab.formats.export.workbook import Workbook
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 
@@ -39,7 +43,13 @@ def _workbook(curves: Iterable[Curve], path: Path) -> None:
 
     with open_workbook(path) as workbook:
         for curve in curves:
-            workbook.add_curve(curve, None)
             found = curve.details.get("key_points") or measured_key_points(curve).values
-            row = [curve.source, curve.name, *(found[name] for name in KEY_POINTS)]
-            workbook.add_rows("Key points", ("source", "curve", *KEY_POINTS), [row])
+            add_with_key_points(workbook, curve, found)
+
+
+def add_with_key_points(
+    workbook: "Workbook", curve: Curve, key_points: Mapping[str, float | None]
+) -> None:
+    workbook.add_curve(curve, None)
+    row = [curve.source, curve.name, *map(key_points.get, KEY_POINTS)]
+    workbook.add_rows("Key points", ("source", "curve", *KEY_POINTS), [row])

@@ -10,10 +10,10 @@ from rich.text import Text
 
 from pvlab.analysis.characterization.api import Characterization, predicted
 from pvlab.display.figures import COLOURS, colours, new_figure, plain, style
-from pvlab.display.simulation import LAW_NAMES, plain_table
+from pvlab.display.simulation import plain_table
 from pvlab.display.text import printable, quantity
 from pvlab.fitting.result import Estimate
-from pvlab.model.laws import CONSTANTS
+from pvlab.model.laws import CONSTANTS, LAW_NAMES
 from pvlab.model.parameters import QUANTITIES
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _NAMED = QUANTITIES | CONSTANTS
 _MOST_CURVES = 14
 _CHECKS = {
     "resistance_series": ("Rs by two intensities", "Ω", "resistance_series"),
-    "pseudo_fill_factor": ("Pseudo fill factor", "%", "fill_factor"),
+    "pseudo_fill_factor": ("Pseudo fill factor", "%", None),
     "green_fill_factor": ("Green's fill factor", "%", "fill_factor"),
 }
 
@@ -148,7 +148,8 @@ def _checks(result: Characterization) -> Table:
     fitted |= result.key_points
     for name, (label, unit, beside) in _CHECKS.items():
         if math.isfinite(result.checks[name].value):
-            table.add_row(label, _text(result.checks[name], unit), _text(fitted[beside], unit))
+            model = _text(fitted[beside], unit) if beside else ""
+            table.add_row(label, _text(result.checks[name], unit), model)
     return table
 
 

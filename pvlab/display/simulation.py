@@ -11,13 +11,12 @@ from rich.text import Text
 from pvlab.analysis.simulation.api import Simulation
 from pvlab.display.figures import colours, new_figure, plain, style
 from pvlab.display.text import printable, quantity
-from pvlab.model.laws import CONSTANTS
+from pvlab.model.laws import CONSTANTS, LAW_NAMES
 from pvlab.model.parameters import QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LAW_NAMES = {"jirik": "Jiřík's law", "desoto": "De Soto's law"}
 _UNITS = {"temperature_c": "°C", "irradiance": "W/m²", "area_cm2": "cm²"}
 _IN_FAMILY = ("i_sc", "v_oc", "v_mp", "p_mp", "fill_factor", "efficiency")
 _MOST_LABELS = 12

@@ -14,7 +14,7 @@ from pvlab.model.circuit import Circuit
 from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C, ZERO_CELSIUS
 from pvlab.model.elementwise import Value
 
-LAWS = ("jirik", "desoto")
+LAWS = tuple(laws.LAW_NAMES)
 CIRCUIT_PARAMETERS = (
     *("photocurrent", "saturation_current", "ideality", "saturation_current_2", "ideality_2"),
     *("resistance_series", "conductance_shunt", "breakdown_voltage", "breakdown_slope"),
@@ -35,6 +35,7 @@ MAY_BE_ZERO = (
 MOST_CELLS = 100_000
 _CURRENTS = ("photocurrent", "alpha_sc", "saturation_current", "saturation_current_2")
 _NEARLY_IDEAL = 1.05
+_MOST_IDEALITY = 10.0
 
 
 @dataclass(frozen=True)
@@ -129,10 +130,18 @@ class Device:
 
         Both laws are those of an ideal diode. Left whole, the gap would make the Voc of a real one
         fall with temperature far too fast.
+
+        Raises:
+            InputError: The device is lumped, so its cells' ideality is unknown.
         """
         ideality = self.parameters["ideality"]
         if not self.law or ideality < _NEARLY_IDEAL:
             return self
+        if self.is_lumped:
+            raise InputError(
+                f"An ideality of {ideality:.3g} is that of many cells in series, and the change "
+                "with temperature depends on how many. Refit the curve with its number of cells."
+            )
         gap = self.parameters["band_gap"] / ideality
         if self.law == "jirik":  # its gap is that at 0 K, and Varshni's fall stays whole
             gap -= (1 - 1 / ideality) * self._varshni_curvature()
@@ -149,6 +158,11 @@ class Device:
         if self.law == "jirik" and not own_area:  # an area that was unknown changes no current
             values = in_series(self.at_reference(), ratio) | {"band_gap": values["band_gap"]}
         return replace(self, parameters=values, cells=cells, area_cm2=area)
+
+    @property
+    def is_lumped(self) -> bool:
+        """Whether what counts as one cell here must be several, as in a module fitted as one."""
+        return self.parameters["ideality"] > _MOST_IDEALITY
 
     @property
     def _cell_cm2(self) -> float:

@@ -15,6 +15,7 @@ from pvlab.model.parameters import Quantity
 
 Values = Mapping[str, Value]
 
+LAW_NAMES = {"jirik": "Jiřík's law", "desoto": "De Soto's law"}
 JIRIK_CELL_CM2 = 100.0  # C1 and C2 are those of a cell of this area
 CONSTANTS = {
     "c1": Quantity("Response at 0 K", "C1", "A·m²/W"),

@@ -83,7 +83,7 @@ def test_without_a_law_the_parameters_hold_as_given():
     found = simulate(MODULE, cells=60, temperature_c=60, irradiance=300)
     points = pvlib.pvsystem.singlediode(8.0, 2e-10, 0.3, 400.0, 1.05 * 60 * K_OVER_Q * 333.15)
     assert found.key_points["p_mp"] == approx(points["p_mp"], rel=1e-9)
-    assert not found.warnings
+    assert codes(found) == ["irradiance-unused"]
 
 
 def test_two_diodes_and_breakdown_satisfy_their_equation():
@@ -132,11 +132,37 @@ def test_a_law_that_does_not_suit_the_device_says_so():
     heated = {"law": "desoto", "temperature_c": 50}
     assert codes(simulate(MODULE | {"ideality": 1.5}, cells=60, **heated)) == ["ideal-law"]
     assert "above-band-gap" in codes(
-        simulate(simulate(MODULE | {"ideality": 63}).device, temperature_c=50)
+        simulate(simulate(MODULE | {"ideality": 4}).device, temperature_c=50)
     )
     assert codes(simulate(MODULE, cells=60, irradiance=1000, area_cm2=1)) == [
         "impossible-efficiency"
     ]
+
+
+def test_a_module_fitted_as_one_cell_is_not_warmed_by_a_guess():
+    lumped = simulate(MODULE | {"ideality": 63}).device
+    with pytest.raises(pvlab.InputError, match=r"ideality of 63 .* its number of cells"):
+        simulate(lumped, temperature_c=50)
+    assert codes(simulate(lumped, irradiance=500)) == ["law-assumed"]
+    assert codes(simulate(lumped, cells=60)) == ["check-cells"]
+
+
+@pytest.mark.parametrize("law", ["jirik", "desoto"])
+def test_under_a_law_only_the_product_of_cells_and_ideality_counts(law):
+    warm = {"law": law, "temperature_c": 50}
+    lumped = simulate(MODULE | {"ideality": 60}, **warm)
+    assert not lumped.warnings
+    assert lumped.current == approx(simulate(MODULE | {"ideality": 1}, cells=60, **warm).current)
+
+
+def test_parameters_alone_do_not_ignore_the_irradiance_in_silence():
+    cell = {"photocurrent": 3.0, "saturation_current": 1e-9, "resistance_shunt": 20.0}
+    assert codes(simulate(cell, irradiance=500)) == ["irradiance-unused"]
+    assert not simulate(cell, irradiance=500, area_cm2=200).warnings
+    for source in (cell, simulate(cell).device):
+        dark = simulate(source, irradiance=0, from_v=-2)
+        assert (dark.curve.kind, dark.warnings) == ("dark", ())
+        assert dark.current[0] == approx(2 / 20)
 
 
 def test_the_dark_has_a_curve_and_no_power():

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from pvlab.analysis.simulation.devices import DeviceSource, load_device
+from pvlab.analysis.simulation.moving import with_law
 from pvlab.analysis.simulation.wiring import Cells, Wiring, odd_cells
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.model.circuit import Circuit
-from pvlab.model.constants import STANDARD_IRRADIANCE, ZERO_CELSIUS
+from pvlab.model.constants import ZERO_CELSIUS
 from pvlab.model.curve import Array, Curve
 from pvlab.model.device import JIRIK_NAMES, PARAMETERS, Device, in_parallel, number, whole
 from pvlab.model.key_points import incident_power, key_points
-from pvlab.model.laws import CONSTANTS, material_constants
+from pvlab.model.laws import CONSTANTS
 from pvlab.model.strings import Network
 from pvlab.records import jsonable
 
@@ -22,7 +23,7 @@ DEFAULT_DEVICE = "round-cell-panel"
 VARIABLES = ("temperature_c", "irradiance", "area_cm2", "cells", "parallel", "bypass", "shade")
 _MOST_POINTS = 1_000_000
 _MOST_STRINGS = 1000
-_DARK_CURRENT = 0.1  # A: where the sweep of a device with no photocurrent ends
+DARK_CURRENT = 0.1  # A: where the sweep of a device with no photocurrent ends
 _LARGEST_CURRENT = 1e12
 
 
@@ -127,22 +128,27 @@ def simulate(
         temperature_c=reference_temperature_c,
         irradiance=reference_irradiance,
     )
+    notices: list[Notice] = []
     if device is None:
         here = {} if stated else _given(temperature_c=temperature_c, irradiance=irradiance or None)
         string = Device(given, **_given(cells=cells), area_cm2=string_cm2, **stated, **here)
-        fixed = not stated
+        fixed = not stated and irradiance != 0
+        if fixed and irradiance and area_cm2 is None:
+            notices.append(_IRRADIANCE_UNUSED)
     else:
         string = load_device(device)
         if string.law and not law and not given.keys() & JIRIK_NAMES:
             stated.pop("law", None)
+        if string.is_lumped and cells not in (None, string.cells):
+            notices.append(_LUMPED)
         string = string.resized(string.cells if cells is None else cells, string_cm2)
         string, fixed = string.changed(given, **stated), False
 
     temperature_c = string.temperature_c if temperature_c is None else temperature_c
     irradiance = string.irradiance if irradiance is None else irradiance
-    notices: list[Notice] = []
     if not fixed:
-        string, notices = _with_law(string, temperature_c, irradiance)
+        string, doubts = with_law(string, temperature_c, irradiance)
+        notices += doubts
         irradiance = string.irradiance if irradiance is None else irradiance
     values = in_parallel(_possible(string, temperature_c, irradiance), parallel)
     model: Circuit | Network
@@ -227,6 +233,16 @@ def simulate_family(
     return family
 
 
+_IRRADIANCE_UNUSED = Notice(
+    "irradiance-unused",
+    "With no law, the parameters hold as given, so the irradiance changes nothing. Give "
+    "--reference-irradiance to scale the photocurrent, or --area for an efficiency.",
+)
+_LUMPED = Notice(
+    "check-cells",
+    "By its ideality, this device's one cell is already many, and --cells puts that many such "
+    "devices in series. To say how many cells it has, fit it again with --cells.",
+)
 _TOO_EFFICIENT = Notice(
     "impossible-efficiency",
     "The device gives more power than the light brings. Check the area and the irradiance.",
@@ -253,45 +269,6 @@ def _law_of(parameters: Mapping[str, float]) -> str | None:
     return "desoto" if parameters.keys() & CONSTANTS else None
 
 
-def _with_law(
-    device: Device, temperature_c: float, irradiance: float | None
-) -> tuple[Device, list[Notice]]:
-    """The device with a law if it has to move and has none, and the doubts about that law."""
-    notices = []
-    heated = temperature_c != device.temperature_c
-    if not device.law and (heated or irradiance != device.irradiance):
-        unknown = device.irradiance is None and irradiance is not None
-        device = replace(device, law="desoto").with_likely_gap()
-        message = "No law was given, so De Soto's carries the parameters from "
-        message += f"{device.temperature_c:.4g} °C and {device.irradiance:.4g} W/m²"
-        message += " (assumed)" if unknown else ""
-        if heated:
-            gap = device.parameters["band_gap"]
-            message += f", with band_gap={gap:.4g} and no change of photocurrent with temperature"
-        message += ". `pvlab characterize` finds the device's own constants."
-        notices.append(Notice("law-assumed", message))
-    elif device.law and heated:
-        usual = material_constants(device.law, device.material, device.temperature_c)["band_gap"]
-        likely = device.with_likely_gap().parameters["band_gap"]
-        if device.parameters["band_gap"] == usual and likely < 0.85 * usual:
-            message = (
-                f"The law is that of an ideal diode, so at an ideality of "
-                f"{device.parameters['ideality']:.3g} it makes Voc fall with temperature faster "
-                f"than a real cell's does. band_gap={likely:.3g} would allow for that."
-            )
-            notices.append(Notice("ideal-law", message))
-    if heated:
-        standard = (device.temperature_c, device.irradiance or STANDARD_IRRADIANCE)
-        volts = key_points(device.circuit(*standard))["v_oc"] / device.cells
-        if volts > device.parameters["band_gap"] * device.parameters["ideality"]:
-            message = (
-                f"One cell has {volts:.3g} V, which is above its band gap, so the change with "
-                "temperature is wrong. Check the number of cells and the material."
-            )
-            notices.append(Notice("above-band-gap", message))
-    return device, notices
-
-
 def _possible(device: Device, temperature_c: float, irradiance: float | None) -> dict[str, float]:
     with np.errstate(all="ignore"):
         values = {name: float(x) for name, x in device.at(temperature_c, irradiance).items()}
@@ -307,7 +284,7 @@ def _possible(device: Device, temperature_c: float, irradiance: float | None) ->
 def _dark_end(device: Device, circuit: Circuit, temperature_c: float) -> float:
     """Where the same device would be at open circuit under its own lamp."""
     lit = device.circuit(temperature_c, device.irradiance)
-    return float(lit.voltage(0.0) if lit.photocurrent > 0 else circuit.voltage(-_DARK_CURRENT))
+    return float(lit.voltage(0.0) if lit.photocurrent > 0 else circuit.voltage(-DARK_CURRENT))
 
 
 def _sweep(

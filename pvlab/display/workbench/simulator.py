@@ -7,7 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from pvlab.analysis.simulation.api import Simulation, simulate
+from pvlab.analysis.saving import add_with_key_points
+from pvlab.analysis.simulation.api import DARK_CURRENT, Simulation, simulate
 from pvlab.analysis.simulation.devices import load_device
 from pvlab.display.run_facts import LOGGED
 from pvlab.display.text import quantity
@@ -15,9 +16,7 @@ from pvlab.display.workbench.traces import View, curve_trace
 from pvlab.errors import InputError, Notice
 from pvlab.fitting.result import FitResult
 from pvlab.formats.export.workbook import open_workbook
-from pvlab.model.curve import Curve
 from pvlab.model.device import Device
-from pvlab.model.key_points import KEY_POINTS
 from pvlab.model.laws import CONSTANTS, JIRIK_CELL_CM2
 from pvlab.model.parameters import QUANTITIES, Quantity
 
@@ -61,7 +60,6 @@ _NAMES = {
     "area_cm2": Quantity("Area of one cell", "", "cm²"),
 }
 _OF_THE_PANEL = ("temperature_c", "irradiance", "cells", "parallel", "area_cm2")
-_DARK_AMPERES = 0.1
 _NO_EFFICIENCY = Notice(
     "unknown-efficiency",
     "The curve's area or irradiance is unknown, so those sliders are only relative and there is "
@@ -76,7 +74,8 @@ def slider_views() -> list[View]:
 def positions(source: Device | FitResult) -> View:
     """The sliders' values that give this device's curve, or this fit's."""
     device = load_device(source)
-    cell = (device if device.law else _under_jirik(device)).resized(cells=1)
+    lawful = device if device.law else device.changed({}, law="jirik").with_likely_gap()
+    cell = lawful.resized(cells=1)
     shunt = cell.parameters["conductance_shunt"]
     values = {
         **cell.parameters,
@@ -97,20 +96,9 @@ def positions(source: Device | FitResult) -> View:
 def _second_diode(cell: Device) -> dict[str, float]:
     """One to start from, which carries a tenth of what the first does at open circuit."""
     own = cell.at_reference()
-    current = 0.1 * math.sqrt(own["saturation_current"] * (own["photocurrent"] or _DARK_AMPERES))
+    current = 0.1 * math.sqrt(own["saturation_current"] * (own["photocurrent"] or DARK_CURRENT))
     added = cell.changed({"saturation_current_2": current, "ideality_2": 2 * own["ideality"]})
     return {name: float(f"{added.parameters[name]:.2g}") for name in ("cs2", "ideality_2")}
-
-
-def _under_jirik(fitted: Device) -> Device:
-    device = fitted.changed({}, law="jirik")
-    try:
-        return device.with_likely_gap()
-    except InputError as error:
-        raise InputError(
-            f"The sliders are those of one cell, and no cell has an ideality of "
-            f"{device.parameters['ideality']:.3g}. Refit the curve with its number of cells."
-        ) from error
 
 
 def simulated(values: Values, *, relative: bool, under: FitResult | None) -> Simulation:
@@ -162,9 +150,6 @@ def simulation_view(simulation: Simulation) -> View:
 
 def workbook(simulation: Simulation, values: Values, under: FitResult | None) -> bytes:
     """The curves with their charts and key points, and the sliders that gave them."""
-    curves: list[tuple[Curve, Values]] = [(simulation.curve, simulation.key_points)]
-    if under:
-        curves.append((under.curve, under.measured))
     sliders = [
         (name, _NAMES[name].label, "infinite" if value is None else value, _NAMES[name].unit)
         for name, value in values.items()
@@ -172,9 +157,8 @@ def workbook(simulation: Simulation, values: Values, under: FitResult | None) ->
     with TemporaryDirectory(prefix="pvlab-") as folder:
         path = Path(folder, "simulation.xlsx")
         with open_workbook(path) as book:
-            for curve, found in curves:
-                book.add_curve(curve, None)
-                row = [curve.source, curve.name, *map(found.get, KEY_POINTS)]
-                book.add_rows("Key points", ("source", "curve", *KEY_POINTS), [row])
+            add_with_key_points(book, simulation.curve, simulation.key_points)
+            if under:
+                add_with_key_points(book, under.curve, under.measured)
             book.add_rows("Sliders", ("name", "meaning", "value", "unit"), sliders)
         return path.read_bytes()
