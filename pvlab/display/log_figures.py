@@ -1,14 +1,14 @@
 """Figures of what was logged against time: the approach to stability, and tracking."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pvlab.display.figures import COLOURS, new_figure, style
 from pvlab.model.curve import Array
 from pvlab.store.run import Run
-from pvlab.store.sweep import LEFT_OUT
+from pvlab.store.sweep import LEFT_OUT, Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,20 +38,29 @@ def conditions_figure(run: Run) -> "Figure":
 
 
 def tracking_figure(run: Run) -> "Figure":
-    log, signs = run.tracking(_MOST_POINTS), next(run.records("signs"), {})
-    left_out = log.get("flags", 0) & LEFT_OUT != 0
-    voltage = np.where(left_out, np.nan, signs.get("voltage_sign", 1) * log["voltage"])
-    current = np.where(left_out, np.nan, signs.get("current_sign", 1) * log["current"])
-    rows = [("Power", voltage * current, "W"), ("Voltage", voltage, "V"), ("Current", current, "A")]
+    log = run.tracking(_MOST_POINTS)
+    rows = tracked(log, next(run.records("signs"), {}))
     figure, _ = _stack(log["time"] - log["time"][:1], rows)
     figure.suptitle(f"Run {run.info.id}")
     return figure
 
 
+def tracked(log: Columns, signs: Mapping[str, Any]) -> list[tuple[str, Array, str]]:
+    """Each label, its values as a generator's, and its unit. What was left out is NaN."""
+    left_out = log.get("flags", 0) & LEFT_OUT != 0
+    voltage = np.where(left_out, np.nan, signs.get("voltage_sign", 1) * log["voltage"])
+    current = np.where(left_out, np.nan, signs.get("current_sign", 1) * log["current"])
+    return [("Power", voltage * current, "W"), ("Voltage", voltage, "V"), ("Current", current, "A")]
+
+
+def time_unit(span: float) -> tuple[str, float]:
+    """The unit for an axis of so many seconds, and the seconds in it."""
+    return next((unit for unit in _TIME_UNITS if span > 5 * unit[1]), _TIME_UNITS[-1])
+
+
 def _stack(time: Array, rows: Sequence[tuple[str, Array, str | None]]) -> tuple["Figure", float]:
     """One panel a row, and the seconds in a unit of the time axis."""
-    span = time.max(initial=0.0)
-    unit, seconds = next((u for u in _TIME_UNITS if span > 5 * u[1]), _TIME_UNITS[-1])
+    unit, seconds = time_unit(time.max(initial=0.0))
     figure = new_figure(8.0, 1.5 + 2 * len(rows))
     panels = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
     for axes, (label, values, y_unit), colour in zip(panels, rows, COLOURS, strict=False):

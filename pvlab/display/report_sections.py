@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pvlab.display.fit_facts import curve_facts, method_facts, quality_facts
 from pvlab.display.report_figures import fits_image, log_images, trends_image
-from pvlab.display.run_facts import LOGGED, Fact, log_facts, run_facts
+from pvlab.display.run_facts import LOGGED, log_facts, run_facts
 from pvlab.display.run_findings import run_findings
 from pvlab.display.tables import estimate_text
 from pvlab.display.text import quantity
@@ -68,7 +69,7 @@ def curve_section(result: FitResult, folder: str) -> Section:
     record = result.to_dict()
     return {
         "title": _label(result, folder),
-        "facts": [(label, text) for label, text in _curve_facts(result) if text],
+        "facts": [*curve_facts(result), *method_facts(result), *quality_facts(result)],
         "error": result.error,
         "warnings": result.warnings,
         "image": fits_image([result]) if len(result.curve) else None,
@@ -85,28 +86,6 @@ def _label(result: FitResult, folder: str) -> str:
     """Without the folder that every file shares."""
     source, name = result.curve.source.removeprefix(folder), result.curve.name
     return f"{source} #{name}" if name else source
-
-
-def _curve_facts(result: FitResult) -> Iterator[Fact]:
-    curve, noise = result.curve, result.noise
-    aside = f", {len(result.set_aside)} set aside" if result.set_aside else ""
-    assumed = " (assumed)" if curve.temperature_c is None else ""
-    yield "Device", curve.device or ""
-    yield "Measured", curve.time.isoformat(" ", "seconds") if curve.time else ""
-    yield "Sweep", ", ".join(filter(None, [curve.kind, str(curve.details.get("direction") or "")]))
-    yield "Points", f"{len(curve)}{aside}"
-    yield "Cells in series", str(curve.cells)
-    yield "Temperature", quantity(result.temperature_c, "°C") + assumed
-    yield "Irradiance", "" if curve.irradiance is None else quantity(curve.irradiance, "W/m²")
-    yield "Area", "" if curve.area_cm2 is None else quantity(curve.area_cm2, "cm²")
-    yield "Fit", f"{result.model}, {result.method}"
-    yield "Chosen since", result.selection.reason if result.selection else ""
-    if noise:
-        levels = f"σV {quantity(noise.sigma_v, 'V')}, σI {quantity(noise.sigma_i, 'A')}"
-        share = f" and {quantity(noise.relative_i, '%')} of I" if noise.relative_i else ""
-        yield "Noise", f"{levels}{share} ({noise.source})"
-        yield "RMSE", quantity(result.rmse, "A")
-        yield "Reduced χ²", "" if result.reduced_chi2 is None else f"{result.reduced_chi2:.3g}"
 
 
 def _key_points(result: FitResult, record: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pvlab.analysis.pvdr.equations import DARK, ILLUMINATED, MILLI, REVERSE
+from pvlab.analysis.series import as_generator
 from pvlab.errors import InputError, Notice
 from pvlab.formats.deck.cards import Deck, Points
 from pvlab.formats.deck.reader import is_deck, read_decks
@@ -15,7 +16,6 @@ from pvlab.formats.tables import Table, read_tables
 from pvlab.inputs import read_file
 from pvlab.model.constants import ZERO_CELSIUS
 from pvlab.model.curve import Curve
-from pvlab.model.orientation import orient
 
 _FEWEST = 5  # points on one side of 0 V, for a reduction of their own
 _PICO = 1e-12
@@ -67,13 +67,9 @@ def decks_of(curve: Curve, reverse: Curve | None) -> list[Deck]:
 
 
 def _points(curve: Curve) -> tuple[Points, bool]:
-    voltage, current, kind = curve.voltage, curve.current / MILLI, curve.kind
-    if kind is None:
-        found = orient(curve.voltage, curve.current)
-        voltage, current = voltage * found.voltage_sign, current * found.current_sign
-        kind = found.kind
+    curve = as_generator(curve)
     weights = np.ones(len(curve)) * (1.0 if curve.weights is None else curve.weights)
-    return Points(voltage, current, weights), kind == "light"
+    return Points(curve.voltage, curve.current / MILLI, weights), curve.kind == "light"
 
 
 def _capacitance_decks(path: Path, reading: ReadSettings) -> list[Deck]:

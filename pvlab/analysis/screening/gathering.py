@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pvlab.analysis.chunks import Job, as_files, load, plan
+from pvlab.analysis.series import as_generator
 from pvlab.errors import InputError
 from pvlab.inputs import PathLike, Unreadable
 from pvlab.model.curve import Array, Curve
-from pvlab.model.orientation import orient
 
 Source = PathLike | Curve
 _SWEEP_WORDS = re.compile(r"(?i)\b(forward|reverse|fwd|rev|fw|rv)\b|[\W_]")
@@ -39,7 +39,7 @@ def gather(sources: Source | Iterable[Source], job: Job) -> tuple[list[Curve], l
     for item in _items(sources, job):
         if isinstance(item, Unreadable):
             unranked.append(Unranked(item.source, None, "failed", str(item.error)))
-        elif _is_dark(item):
+        elif as_generator(item).kind == "dark":
             why = "It is a dark curve, and screening compares light ones."
             unranked.append(Unranked(item.source, item.name, "skipped", why))
         elif curves and not joined and _is_way_back(curves[-1], item):
@@ -62,12 +62,6 @@ def _items(sources: Source | Iterable[Source], job: Job) -> Iterator[Curve | Unr
     for chunk in plan(files, job):
         for group in load(chunk, job):
             yield from group.items
-
-
-def _is_dark(curve: Curve) -> bool:
-    if curve.kind or len(curve) < 3:
-        return curve.kind == "dark"
-    return orient(curve.voltage, curve.current).kind == "dark"
 
 
 def _is_way_back(first: Curve, second: Curve) -> bool:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from pvlab.analysis.series import as_generator
+from pvlab.display.fit_facts import curve_facts, quality_facts
 from pvlab.display.tables import estimate_text
 from pvlab.display.text import printable, quantity
 from pvlab.display.workbench.traces import MOST_DRAWN, View, curve_trace, thinned
 from pvlab.fitting.result import FitResult
-from pvlab.model.curve import Curve
-from pvlab.model.orientation import orient
 from pvlab.model.parameters import QUANTITIES
 
 Record = Mapping[str, Any]
@@ -21,7 +21,7 @@ def fit_view(result: FitResult) -> View:
     curve, record = result.curve, result.to_dict()
     view = {
         "error": result.error,
-        "dark": len(curve) > 0 and _kind(curve) == "dark",
+        "dark": len(curve) > 0 and as_generator(curve).kind == "dark",
         "readings": curve_trace(curve.voltage, curve.current),
         "fitted_with": f"{result.model}, {result.method}",
         "warnings": result.warnings,
@@ -29,9 +29,9 @@ def fit_view(result: FitResult) -> View:
         "sections": {
             "Key points ± 1σ of scatter": estimate_texts(record, "key_points"),
             "Parameters": estimate_texts(record, "parameters"),
-            "Quality": dict(_quality(result)),
+            "Quality": dict(quality_facts(result)),
             "From the readings alone": dict(_measured(result)),
-            "Conditions": dict(_conditions(result)),
+            "Conditions": _conditions(result),
         },
     }
     if result.failure:
@@ -62,10 +62,6 @@ def estimate_texts(record: Record, part: str) -> dict[str, str]:
     }
 
 
-def _kind(curve: Curve) -> str:
-    return curve.kind or orient(curve.voltage, curve.current).kind
-
-
 def _measured(result: FitResult) -> Iterator[tuple[str, str]]:
     for name, value in result.measured.items():
         if value is not None:
@@ -73,28 +69,8 @@ def _measured(result: FitResult) -> Iterator[tuple[str, str]]:
             yield name, mark + quantity(value, QUANTITIES[name].unit)
 
 
-def _quality(result: FitResult) -> Iterator[tuple[str, str]]:
-    if noise := result.noise:
-        yield "RMSE", quantity(result.rmse, "A")
-        if result.reduced_chi2 is not None:
-            yield "Reduced χ²", f"{result.reduced_chi2:.3g}"
-        share = f" and {quantity(noise.relative_i, '%')}" if noise.relative_i else ""
-        yield "Voltage noise", quantity(noise.sigma_v, "V")
-        yield "Current noise", quantity(noise.sigma_i, "A") + share
-        yield "The noise is", noise.source
-
-
-def _conditions(result: FitResult) -> Iterator[tuple[str, str]]:
-    curve = result.curve
-    aside = f", {len(result.set_aside)} set aside" if result.set_aside else ""
-    drawn = f", {MOST_DRAWN:,} drawn" if len(curve) > MOST_DRAWN else ""
-    assumed = " (assumed)" if curve.temperature_c is None else ""
-    if curve.device:
-        yield "Device", printable(curve.device)
-    yield "Points", f"{len(curve):,}{aside}{drawn}"
-    yield "Cells in series", str(curve.cells)
-    yield "Temperature", quantity(result.temperature_c, "°C") + assumed
-    if curve.irradiance is not None:
-        yield "Irradiance", quantity(curve.irradiance, "W/m²")
-    if curve.area_cm2 is not None:
-        yield "Area", quantity(curve.area_cm2, "cm²")
+def _conditions(result: FitResult) -> dict[str, str]:
+    facts = {label: printable(text) for label, text in curve_facts(result)}
+    if len(result.curve) > MOST_DRAWN:
+        facts["Points"] += f", {MOST_DRAWN:,} drawn"
+    return facts

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from pvlab.display.log_figures import time_unit, tracked
 from pvlab.display.run_facts import LOGGED
 from pvlab.model.curve import Array
-from pvlab.store.sweep import LEFT_OUT, Columns
+from pvlab.store.sweep import Columns
 
 View = dict[str, Any]
 
 MOST_DRAWN = 2000
-_TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 
 def thinned(values: Array) -> Array:
@@ -34,24 +34,17 @@ def log_traces(conditions: Columns, tracking: Columns, signs: Mapping[str, Any])
     """One panel for each quantity that was logged or tracked."""
     panels = []
     if len(tracking.get("time", ())):
-        left_out = tracking.get("flags", 0) & LEFT_OUT != 0
-        voltage, current = (
-            np.where(left_out, np.nan, signs.get(f"{name}_sign", 1) * tracking[name])
-            for name in ("voltage", "current")
-        )
-        rows = (("Power", "W", voltage * current), ("Voltage", "V", voltage))
-        panels += [(*row, tracking["time"]) for row in (*rows, ("Current", "A", current))]
+        panels += [(*row, tracking["time"]) for row in tracked(tracking, signs)]
     for name, (label, _, unit) in LOGGED.items():
         if np.isfinite(conditions.get(name, np.nan)).any():
-            panels.append((label, unit, conditions[name], conditions["time"]))
+            panels.append((label, conditions[name], unit, conditions["time"]))
     if not panels:
         return None
-    span = max(np.nan_to_num(time).max() for *_, time in panels)
-    time_unit, seconds = next((u for u in _TIME_UNITS if span > 5 * u[1]), _TIME_UNITS[-1])
+    of_time, seconds = time_unit(max(np.nan_to_num(time).max() for *_, time in panels))
     return {
-        "time_unit": time_unit,
+        "time_unit": of_time,
         "panels": [
             {"label": label, "unit": unit, "values": values, "time": time / seconds}
-            for label, unit, values, time in panels
+            for label, values, unit, time in panels
         ],
     }

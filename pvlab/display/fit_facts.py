@@ -1,0 +1,41 @@
+"""What is worth saying of one fit, as labelled text for the report and the workbench."""
+
+from collections.abc import Iterator
+
+from pvlab.display.run_facts import Fact
+from pvlab.display.text import quantity
+from pvlab.fitting.result import FitResult
+
+
+def curve_facts(result: FitResult) -> list[Fact]:
+    curve = result.curve
+    aside = f", {len(result.set_aside)} set aside" if result.set_aside else ""
+    assumed = " (assumed)" if curve.temperature_c is None else ""
+    facts = [
+        ("Device", curve.device),
+        ("Measured", curve.time and curve.time.isoformat(" ", "seconds")),
+        ("Sweep", ", ".join(map(str, filter(None, [curve.kind, curve.details.get("direction")])))),
+        ("Points", f"{len(curve):,}{aside}"),
+        ("Cells in series", str(curve.cells)),
+        ("Temperature", quantity(result.temperature_c, "°C") + assumed),
+        ("Irradiance", None if curve.irradiance is None else quantity(curve.irradiance, "W/m²")),
+        ("Area", None if curve.area_cm2 is None else quantity(curve.area_cm2, "cm²")),
+    ]
+    return [(label, text) for label, text in facts if text]
+
+
+def method_facts(result: FitResult) -> Iterator[Fact]:
+    yield "Fit", f"{result.model}, {result.method}"
+    if result.selection:
+        yield "Chosen since", result.selection.reason
+
+
+def quality_facts(result: FitResult) -> Iterator[Fact]:
+    if noise := result.noise:
+        yield "RMSE", quantity(result.rmse, "A")
+        if result.reduced_chi2 is not None:
+            yield "Reduced χ²", f"{result.reduced_chi2:.3g}"
+        share = f" and {quantity(noise.relative_i, '%')}" if noise.relative_i else ""
+        yield "Voltage noise", quantity(noise.sigma_v, "V")
+        yield "Current noise", quantity(noise.sigma_i, "A") + share
+        yield "The noise is", noise.source
