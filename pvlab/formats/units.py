@@ -46,6 +46,7 @@ _NAMED = (
     ("(°|deg|degrees?|grad|['o?])?c|celsius", Unit("°C", "temperature")),
     ("°?k|kelvin", Unit("K", "temperature", 1.0, -ZERO_CELSIUS)),
     ("(°|deg)f|fahrenheit", Unit("°F", "temperature", 5 / 9, -160 / 9)),
+    ("in(ch)?2|sqin(ch)?", Unit("in²", "area", 2.54**2)),
     ("suns?", Unit("sun", "irradiance", STANDARD_IRRADIANCE)),
     ("%|pct|percent", Unit("%", "fraction", 0.01)),
     ("min", Unit("min", "time", 60.0)),

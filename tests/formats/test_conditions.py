@@ -53,7 +53,7 @@ CURVE = HEAD + rows(V, A)
         ("Light intensity: 100", "irradiance", None),
         ("Illumination: 1000 lux", "irradiance", None),
         ("Lamp intensity (%): 95", "irradiance", None),
-        ("Cells in series: 36", "cells", 36),
+        ("Cells in series: 2", "cells", 2),
         ("Cell: 36", "cells", 1),
         ("Sample: A7, annealed", "device", "A7, annealed"),
         ("Sample name,A7\nCell name,b2", "device", "A7 b2"),

@@ -20,15 +20,16 @@ from pvlab.formats.curves.columns import (
     named_pairs,
 )
 from pvlab.formats.curves.compliance import drop_clipped
-from pvlab.formats.curves.conditions import add_conditions, header_of
+from pvlab.formats.curves.conditions import add_conditions, gives_cell_area, header_of
 from pvlab.formats.curves.exported import exported_curves
 from pvlab.formats.curves.naming import direction, names_of, numbered
-from pvlab.formats.curves.scales import settle_units
+from pvlab.formats.curves.scales import settle_units, typed
 from pvlab.formats.curves.signs import apply_signs, check_given_sign
 from pvlab.formats.curves.stated import check_stated, check_stated_light
 from pvlab.formats.curves.sweep import Sweep, sweeps_of
 from pvlab.formats.settings import SIGNS, ReadSettings
 from pvlab.formats.tables import Column, Table, contents, is_summary, naming, tables_in
+from pvlab.formats.tables.labels import parse_label
 from pvlab.formats.units import Unit
 from pvlab.model.curve import Curve
 
@@ -101,7 +102,8 @@ def _pairs(tables: Sequence[Table], settings: ReadSettings) -> list[tuple[Table,
     fewest = 10 if any(pairs for _, pairs in named) else FEWEST_POINTS
     found = [(t, pairs or (guessed_pairs(t) if len(t) >= fewest else [])) for t, pairs in named]
     if found := [(table, pairs) for table, pairs in found if pairs]:
-        return found
+        unit = settings.given_units().get("current")
+        return [(table, [_suiting(pair, unit) for pair in pairs]) for table, pairs in found]
     largest = max(candidates or tables, key=len)
     if not candidates:
         raise InputError(f"this is a table of key points, not a curve: it has {describe(largest)}.")
@@ -114,13 +116,24 @@ def _pairs(tables: Sequence[Table], settings: ReadSettings) -> list[tuple[Table,
     )
 
 
+def _suiting(pair: Pair, unit: Unit | None) -> Pair:
+    """Of a current beside its density, the one that the given unit can be meant for."""
+    if unit and pair.twin and pair.twin.quantity == unit.quantity:
+        return replace(pair, current=pair.twin, twin=pair.current)
+    return pair
+
+
 def _given(
     tables: Sequence[Table], groups: Sequence[Sequence[str]]
 ) -> list[tuple[Table, list[Pair]]]:
     found, errors = [], {}
     # Columns given by number are meant for the table of readings, not a short one beside it.
-    longest = max(map(len, tables))
-    for table in (table for table in tables if len(table) >= min(10, longest)):
+    longest = max(tables, key=len)
+    names = [column.label.text for column in longest.columns]
+    for table in tables:
+        alike = any(names) and names == [column.label.text for column in table.columns]
+        if len(table) < min(10, len(longest)) and not alike:
+            continue
         try:
             found.append((table, given_pairs(table, groups)))
         except InputError as error:
@@ -150,12 +163,22 @@ def _refuse_isc_voc(table: Table) -> None:
 
 def _take_units(sweeps: Sequence[Sweep], given: Mapping[str, Unit]) -> None:
     for sweep in sweeps:
-        sweep.voltage_unit = given.get("voltage") or _own_unit(sweep.pair.voltage, "voltage")
-        sweep.current_unit = given.get("current") or _own_unit(sweep.pair.current, "current")
+        sweep.voltage_unit = _unit(sweep, sweep.pair.voltage, "voltage", given.get("voltage"))
+        sweep.current_unit = _unit(sweep, sweep.pair.current, "current", given.get("current"))
 
 
-def _own_unit(column: Column, axis: str) -> Unit | None:
-    return column.unit if column.unit and column.unit.quantity.startswith(axis) else None
+def _unit(sweep: Sweep, column: Column, axis: str, given: Unit | None) -> Unit | None:
+    own = column.unit if column.unit and column.unit.quantity.startswith(axis) else None
+    if given and not (own and column.mixed_units):
+        return given
+    rival = parse_label(column.label.name).unit if column.label.name.endswith((")", "]")) else None
+    if own and rival and rival.quantity == own.quantity and rival != own:
+        sweep.warn(
+            "guessed-units",
+            f"Both {own.symbol} and {rival.symbol} stand over {column}, and {own.symbol} was "
+            f"taken. Settle it with --units {typed(own)}, or {typed(rival)}.",
+        )
+    return own
 
 
 def _check_physics(sweeps: Sequence[Sweep], settings: ReadSettings) -> None:
@@ -164,6 +187,7 @@ def _check_physics(sweeps: Sequence[Sweep], settings: ReadSettings) -> None:
         if settings.sign is not None:
             check_given_sign(sweep)
         physics.check_shape(sweep)
+        physics.check_cells(sweep)
         physics.check_size(sweep, given=given)
         for lamp in lamps:
             physics.check_light(sweep, lamp)
@@ -175,6 +199,8 @@ def _curve(sweep: Sweep, source: str, name: str, header: dict[str, str]) -> Curv
     area = sweep.conditions.get("area_cm2")
     if from_density and area is None:
         sweep.warnings.append(_PER_AREA)
+    if from_density and area and gives_cell_area(sweep.table):
+        sweep.conditions["area_cm2"] *= sweep.conditions.get("cells", 1)
     if sweep.kind == "dark":
         sweep.conditions.pop("irradiance", None)
     reading = {

@@ -56,6 +56,7 @@ def named_pairs(table: Table) -> list[Pair]:
     used = {pair.voltage for pair in pairs}
     rivals = [v for v in voltages if v not in used and not any(_same(v, each) for each in used)]
     rivals += [c for c in table.find("voltage", *CURRENTS) if _is_correction(c, pairs)]
+    rivals += _unnamed_currents(table, pairs)
     if repaired := _if_misplaced(table, pairs[0]):
         return _doubting(repaired, "guessed-columns", "the names do not line up with the numbers")
     if _seems_swapped(pairs[0]):
@@ -65,6 +66,21 @@ def named_pairs(table: Table) -> list[Pair]:
     if min(_rank(column, False) for column in (*used, *currents)) == _FOREIGN_RANK:
         return _doubting(pairs, "ambiguous-columns", "the names suggest something else")
     return pairs
+
+
+def _unnamed_currents(table: Table, pairs: Sequence[Pair]) -> list[Column]:
+    """Columns such as "Cell 2" after "Current (mA)", which may be curves too."""
+    voltage, current = pairs[-1].voltage, pairs[-1].current
+    unknown = [c for c in table.columns[current.number :] if c.quantity is None and _varies(c)]
+    return [
+        column
+        for column in unknown[:_MOST_GUESSED]
+        if _rank(column, False) == 0
+        and not is_counter(column.values)
+        and 0.1 < _span(column) / (_span(current) or math.inf) < 10
+        and _likeness(voltage, column) > 0.3
+        and not any(ratio(p.current.values, column.values) in (1, -1) for p in pairs[-2:])
+    ]
 
 
 def _if_misplaced(table: Table, named: Pair) -> list[Pair]:
@@ -260,6 +276,9 @@ def _without_means(currents: list[Column]) -> list[Column]:
 
 def _match(voltages: Sequence[Column], currents: Sequence[Column]) -> list[tuple[Column, Column]]:
     if len(voltages) == len(currents):
+        by_words = {voltage.label.words: voltage for voltage in voltages}
+        if len(by_words) == len(currents) and set(by_words) == {c.label.words for c in currents}:
+            return [(by_words[current.label.words], current) for current in currents]
         return list(zip(voltages, currents, strict=True))
     if len(currents) == 1:
         return [(max(voltages, key=lambda v: _likeness(v, currents[0]) > 0), currents[0])]

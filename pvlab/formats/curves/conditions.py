@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from pvlab.formats.curves.dates import moment, time_of
 from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.tables import Column, Table
 from pvlab.formats.tables.facts import Fact
@@ -34,13 +34,14 @@ FOREIGN_WORDS |= {"ambient", "amb", "air", "room", "environment", "env", "lamp",
 FOREIGN_WORDS |= {"calibration", "cal", "time", "delay", "channel", "soak", "soaking", "anneal"}
 FOREIGN_WORDS |= {"annealing", "deposition", "growth", "color", "colour", "umgebung", "datasheet"}
 _ELSEWHERE = re.compile(r"amb|umgebung|raum|luft|koeff", re.IGNORECASE)
-_COMMANDED = {"set", "setpoint", "target", "soll"}
+_SECOND_BEST = {"set", "setpoint", "target", "soll", "substrate"}
+# What thermometers write with no sensor on them.
+_NO_SENSOR = (-127.0, 850.0, 999.0, 999.9, 999.99)
+_HOTTEST_C = 200.0
 _DEVICE_KEY = re.compile(
     r"(sample|cell|module|dut|specimen|probe|zelle)( name| id| no| number)?"
     r"|(device|panel) (name|id)|probenname"
 )
-_DATE = re.compile(r"\b(\d{1,4})([-./])(\d{1,2})\2(\d{1,4})(?!\d)")
-_CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d))?(?:[.,]\d+)? ?([ap]m)?", re.IGNORECASE)
 _MOST_HEADER_LINES = 200
 
 
@@ -57,18 +58,23 @@ def add_conditions(sweeps: Sequence[Sweep], path: Path) -> None:
                     sweep.conditions[name] = converted
             if not (waiting := [sweep for sweep in waiting if name not in sweep.conditions]):
                 break
-    area_is_one_cell = any(
-        fact.label.quantity == "area" and "cell" in fact.label.words for fact in table.facts
-    ) and not any(f.label.quantity == "area" and "module" in f.label.words for f in table.facts)
-    device, time = _device(table.facts), _time(table.facts)
+        _doubt_rivals(sweeps, quantity)
+    area_is_one_cell = gives_cell_area(table)
+    device, time = _device(table.facts), time_of(table.facts)
     devices = [c for c in table.columns if c.texts and _is_device(c.label, in_column=True)]
     clocks = [c for c in table.columns if c.texts and c.quantity == "time"]
     for sweep in sweeps:
         row, found = sweep.rows[0], sweep.conditions
         found["device"] = next((c.texts[row] for c in devices if c.texts), None) or device
-        found["time"] = _moment(" ".join(c.texts[row] for c in clocks if c.texts)) or time
+        found["time"] = moment(" ".join(c.texts[row] for c in clocks if c.texts)) or time
         if area_is_one_cell and "area_cm2" in found and sweep.pair.current.quantity == "current":
             found["area_cm2"] *= found.get("cells", 1)
+
+
+def gives_cell_area(table: Table) -> bool:
+    """Whether the header's area is that of one cell, and not of the whole device."""
+    words = {word for f in table.facts if f.label.quantity == "area" for word in f.label.words}
+    return "cell" in words and "module" not in words
 
 
 def header_of(table: Table) -> dict[str, str]:
@@ -81,10 +87,14 @@ def header_of(table: Table) -> dict[str, str]:
 
 
 def values_for(fact: Fact, sweeps: Sequence[Sweep]) -> dict[int, float]:
-    """By each sweep's `id`, its value in a list that has one for every sweep or every light one."""
+    """By each sweep's `id`, its value in a list with one for every sweep, light sweep or column."""
     for group in (sweeps, [sweep for sweep in sweeps if sweep.expected != "dark"]):
         if len(group) == len(fact.numbers):
             return dict(zip(map(id, group), fact.numbers, strict=True))
+    columns = sorted({sweep.pair.current.number for sweep in sweeps})
+    if 1 < len(columns) == len(fact.numbers):
+        by_column = dict(zip(columns, fact.numbers, strict=True))
+        return {id(sweep): by_column[sweep.pair.current.number] for sweep in sweeps}
     return {}
 
 
@@ -101,33 +111,64 @@ def _sources(
     for sweep in sweeps[:1000]:
         for label, value in _in_name(quantity, sweep):
             yield label, {id(sweep): value}
-    facts = [(_as_condition(fact.label), fact) for fact in table.facts if fact.numbers]
-    facts = [(label, fact) for label, fact in facts if label.quantity == quantity]
-    for label, fact in sorted(facts, key=lambda each: -_rank(each[0])):
+    for label, fact in _stated(table, quantity):
+        yield label, _spread(fact, quantity, sweeps)
+
+
+def _stated(table: Table, quantity: str) -> list[tuple[Label, Fact]]:
+    """What the header says of the device under test, the best first."""
+    found = []
+    for fact in (fact for fact in table.facts if fact.numbers):
+        label = _as_condition(fact.label)
         # "Hotplate: 100 °C" is in the right unit, but says nothing of the device.
         vague = (
             label.by_unit and quantity != "irradiance" and not set(label.words) & _UNIT_IS_ENOUGH
         )
-        if _rank(label) >= 0 and not vague:
-            yield label, _spread(fact, quantity, sweeps)
+        if label.quantity == quantity and _rank(label) >= 0 and not vague:
+            found.append((label, fact))
+    return sorted(found, key=lambda each: -_rank(each[0]))
+
+
+def _doubt_rivals(sweeps: Sequence[Sweep], quantity: str) -> None:
+    """Warn if two keys with the same claim give different values, and one of them was taken."""
+    stated = [(label, f) for label, f in _stated(sweeps[0].table, quantity) if any(f.numbers)]
+    best = [(label, f) for label, f in stated if _rank(label) == _rank(stated[0][0])]
+    if any(len(fact.numbers) > 1 for _, fact in best):
+        return
+    values = [f.numbers[0] * key.unit.scale + key.unit.offset for key, f in best if key.unit]
+    if not values or _alike(values, quantity):
+        return
+    listed = " and ".join(f"'{fact.label.text[:40]}' as {fact.text}" for _, fact in best[:3])
+    for sweep in sweeps:
+        if math.isclose(sweep.conditions.get(_FIELDS[quantity], math.nan), values[0]):
+            message = f"The file gives {listed}, and the first was taken."
+            sweep.warn("ambiguous-conditions", f"{message} Settle it with --{quantity}.")
+
+
+def _alike(values: Sequence[float], quantity: str) -> bool:
+    share = {"irradiance": 0.05, "area": 0.001}.get(quantity, 0.0)
+    return max(values) - min(values) <= (5.0 if quantity == "temperature" else share * max(values))
 
 
 def _spread(fact: Fact, quantity: str, sweeps: Sequence[Sweep]) -> dict[int, float]:
     """Several values are one for each sweep, the same for all, or a start and an end."""
-    if own := values_for(fact, sweeps):
+    # The two scans of one device cannot differ in area.
+    devices = {(sweep.pair.current, sweep.label) for sweep in sweeps}
+    if (own := values_for(fact, sweeps)) and (quantity != "area" or len(devices) > 1):
         return own
-    low, high = min(fact.numbers), max(fact.numbers)
-    tolerance = {"temperature": 5.0, "irradiance": 0.05 * high}.get(quantity, 0.0)
-    return dict.fromkeys(map(id, sweeps), (low + high) / 2) if high - low <= tolerance else {}
+    middle = (min(fact.numbers) + max(fact.numbers)) / 2
+    return dict.fromkeys(map(id, sweeps), middle) if _alike(fact.numbers, quantity) else {}
 
 
 def _in_name(quantity: str, sweep: Sweep) -> Iterator[tuple[Label, float]]:
-    """A condition in a column's name, as in "I (mA) 45 °C"."""
+    """A condition in the name of a column, a curve or a sheet, as in "I (mA) 45 °C"."""
     units = {"temperature": "°C|degC|K", "irradiance": "m?W/c?m\\^?[2²]|suns?"}.get(quantity)
     column = sweep.pair.current
-    text = f"{column.label.text} {column.title} {sweep.table.title}"
-    if units and (match := re.search(rf"(?<![\w.,])(-?\d+(?:\.\d+)?) ?({units})(?![^\W_])", text)):
-        yield parse_label(f"{quantity} [{match[2]}]"), float(match[1])
+    sheet = sweep.table.layout.get("sheet", "")
+    text = f"{column.label.text} {column.title} {sweep.label} {sweep.table.title} {sheet}"
+    number = r"(?<![^\W_])(?<![.,])(-?\d+(?:\.\d+|,\d\d?)?)"
+    if units and (match := re.search(rf"{number} ?({units})(?![^\W_])", text)):
+        yield parse_label(f"{quantity} [{match[2]}]"), float(match[1].replace(",", "."))
 
 
 def _nearest(columns: Sequence[Column], sweep: Sweep) -> Column:
@@ -165,9 +206,12 @@ def _rank(label: Label) -> int:
         )
     if foreign or label.odd_unit or _ELSEWHERE.search(label.name) or "%" in label.text:
         return -1
-    if words & _COMMANDED and not words & _OF_DEVICE:
+    if words & _SECOND_BEST and not words & _OF_DEVICE:
         return 0
-    return 1 + bool(words & _OF_DEVICE or re.match(r"T.?(cell|mod|pv)", label.name, re.IGNORECASE))
+    if label.quantity == "area" and words & {"mask", "masked", "aperture"}:
+        return 3
+    exact = re.search(r"^T.?(cell|mod|pv)|series", label.name, re.IGNORECASE)
+    return 1 + bool(words & _OF_DEVICE or exact)
 
 
 def _converter(
@@ -184,8 +228,13 @@ def _converter(
         return value * (unit.scale if unit else 1.0) if value > 0 else None
 
     def temperature(sweep: Sweep, value: float) -> float | None:
+        if value in _NO_SENSOR:
+            return None
         if unit is not None:
             value = value * unit.scale + unit.offset
+            if _HOTTEST_C < value < 1000:
+                message = f"The temperature, {value:g} °C, may be meant in kelvins."
+                sweep.warn("implausible-temperature", f"{message} If so, give --temperature.")
         elif value == 0:
             return None
         elif largest > 100:
@@ -223,35 +272,3 @@ def _device(facts: Sequence[Fact]) -> str | None:
     """Such as "SAMPLE_F a3", from a sample's name and a cell's."""
     names = {f.label.words[0]: f.text for f in reversed(facts) if f.text and _is_device(f.label)}
     return " ".join(dict.fromkeys(reversed(names.values())))[:200] or None
-
-
-def _time(facts: Sequence[Fact]) -> datetime | None:
-    texts = [fact.text[:100] for fact in facts if fact.label.quantity == "time"]
-    dated = next((text for text in texts if _DATE.search(text)), "")
-    return _moment(" ".join([dated, *(text for text in texts if not _DATE.search(text))]))
-
-
-def _moment(text: str) -> datetime | None:
-    """None unless the date can be read one way only: 03/04/2021 cannot."""
-    if not (date := _DATE.search(text)):
-        return None
-    try:
-        return datetime.fromisoformat(text.strip())
-    except ValueError:
-        first, middle, last = int(date[1]), int(date[3]), int(date[4])
-    if len(date[1]) == 4:
-        year, month, day = first, middle, last
-    elif len(date[4]) == 4 and (date[2] == "." or first > 12 or first == middle):
-        year, month, day = last, middle, first
-    elif len(date[4]) == 4 and middle > 12:
-        year, month, day = last, first, middle
-    else:
-        return None
-    clock = _CLOCK.search(text)
-    hour, minute, second = (int(part or 0) for part in clock.groups()[:3]) if clock else (0, 0, 0)
-    if clock and clock[4]:
-        hour = hour % 12 + 12 * (clock[4].lower() == "pm")
-    try:
-        return datetime(year, month, day, hour, minute, second)
-    except ValueError:
-        return None

@@ -5,7 +5,7 @@ from collections.abc import Container
 import numpy as np
 
 from pvlab.formats.curves.scales import AMPERES, DENSITIES, USUAL_DENSITY, lit_extent, typed
-from pvlab.formats.curves.shapes import in_line
+from pvlab.formats.curves.shapes import in_line, intercepts
 from pvlab.formats.curves.sweep import Sweep
 from pvlab.formats.tables import Column
 from pvlab.model.constants import STANDARD_IRRADIANCE
@@ -20,6 +20,7 @@ _LEAST_CONVERTED = 5e-4
 _MOST_AMPERES = 60.0
 _LEAST_SWEEP = 0.005
 _MOST_VOLTS = 2000.0
+_LEAST_CELL_VOLTS = 0.2
 
 
 def check_shape(sweep: Sweep) -> None:
@@ -73,6 +74,20 @@ def _is_unsigned(current: Array) -> bool:
     return 0 < least < len(size) - 1 and bool(ends > 3 * size[least] + 6 * scatter(current))
 
 
+def check_cells(sweep: Sweep) -> None:
+    """A "number of cells" may count the pixels of a substrate, which are not in series."""
+    assert sweep.voltage_unit
+    cells = sweep.conditions.get("cells", 1)
+    if cells == 1 or sweep.kind != "light":
+        return
+    v_oc = intercepts(sweep.voltage, sweep.current)[1] * sweep.voltage_unit.scale
+    if v_oc / cells < _LEAST_CELL_VOLTS:
+        sweep.warn(
+            "implausible-cells",
+            f"A Voc of {v_oc:.3g} V is too low for {cells} cells in series. Check --cells.",
+        )
+
+
 def check_size(sweep: Sweep, *, given: Container[str]) -> None:
     """Doubt a unit that the values contradict, and drop an area that they do."""
     assert sweep.voltage_unit and sweep.current_unit
@@ -99,6 +114,10 @@ def check_size(sweep: Sweep, *, given: Container[str]) -> None:
         if amperes > (20.0 if is_density else _MOST_AMPERES):
             _doubt_current(sweep, f"a current of {amperes / unit.scale:.4g} {unit.symbol}", 1e-3)
         return
+    if is_density and area and amperes * area > _MOST_AMPERES and volts < 4:
+        message = f"The area of {area:g} cm² gives an Isc of {amperes * area:.4g} A."
+        sweep.warn("implausible-area", f"{message} It was not used: give --area, or check --units.")
+        del found["area_cm2"]
     if is_density or area:
         density = amperes if is_density else amperes / (area or 1.0)
         _check_density(sweep, density, volts)

@@ -4,12 +4,25 @@ import math
 
 import numpy as np
 
-from pvlab.model.curve import Array
+from pvlab.model.curve import Array, Mask
 
 _BINS = 24
 _FEWEST_POINTS = 5
 # A current is level while it stays within this share of its range.
 _LEVEL = 0.03
+# SCPI instruments write 9.9e37 for an overflow and 9.91e37 for no reading.
+OVERFLOW = 1e30
+_NO_DATA = (-9999.0, -99999.0)
+# These may be readings too, unless they stand far from all the others.
+_NINES = (999.0, 999.9, 999.99, 999.999, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+
+
+def is_reading(values: Array) -> Mask:
+    size = np.abs(values)
+    valid: Mask = (size < OVERFLOW) & ~np.isin(values, _NO_DATA)
+    nines = np.isin(size, _NINES)
+    valid[nines & (size > 5 * size[valid & ~nines].max(initial=0.0))] = False
+    return valid
 
 
 def both_finite(x: Array, y: Array) -> tuple[Array, Array]:

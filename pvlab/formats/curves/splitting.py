@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvlab.formats.curves.columns import FEWEST_POINTS, Pair
+from pvlab.formats.curves.shapes import is_reading
 from pvlab.formats.tables import Column, Table
 from pvlab.model.curve import Array, Mask
 from pvlab.model.orientation import without_spikes
@@ -18,6 +19,7 @@ _TURN = 0.3
 _LEAP = 0.45
 _OVERLAP = 0.3
 _SHORTEST_SWEEP = 4
+_MOST_IN_TURN = 32
 # Settings of a series differ by more than a sensor's flicker.
 _LEVEL_GAPS = {"temperature": 2.0, "irradiance": 20.0}
 
@@ -26,9 +28,12 @@ def labelled_rows(table: Table, pair: Pair) -> Iterator[tuple[str, Rows]]:
     """The rows of each curve that the table's own columns label, in order of first appearance."""
     keys = [
         key
-        for column in table.columns
+        for column in sorted(table.columns, key=lambda column: not column.label.is_identifier)
         if column not in (pair.voltage, pair.current) and (key := _key(column, pair)) is not None
     ]
+    if not keys:
+        others = (column for column in table.columns if column.quantity is None)
+        keys = [key for column in others if (key := _unknown_key(column, pair))][:1]
     if not keys:
         yield "", np.arange(len(table))
         return
@@ -70,15 +75,39 @@ def _key(column: Column, pair: Pair) -> tuple[Rows, list[str]] | None:
     return codes, [f"{value:g} {symbol}".strip() for value in np.unique(column.values)]
 
 
+def _unknown_key(column: Column, pair: Pair) -> tuple[Rows, list[str]] | None:
+    """A column of any name labels curves that take turns: the same voltages, other currents."""
+    cells = column.texts or column.values
+    if len(cells) < 10 or cells[0] == cells[1] or len(set(cells[:200])) > _MOST_IN_TURN:
+        return None
+    names, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    if len(names) < 2 or np.ptp(counts) or counts[0] < 5:
+        return None
+    rows = np.argsort(codes, kind="stable").reshape(len(names), -1)
+    voltage, current = pair.voltage.values[rows], pair.current.values[rows]
+    if not np.nanmax(np.ptp(voltage, axis=0), initial=0.0) < 0.02 * np.ptp(voltage[0]):
+        return None
+    # Readings that only repeat one another differ by noise, which has either sign.
+    gaps = current[1:] - current[0]
+    steady = np.abs(np.sign(gaps).mean(axis=1)) > 0.7
+    wide = np.median(np.abs(gaps), axis=1) > 0.02 * np.median(np.abs(current))
+    if not (steady & wide).any():
+        return None
+    return codes, [name if column.texts else f"{name:g}" for name in names.tolist()]
+
+
 def _parts_curves(codes: Rows, voltage: Array, share: float) -> bool:
     """Whether most groups span this share of the voltages, as a point's number would not."""
     count = int(codes.max()) + 1
     low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    voltage = np.where(is_reading(voltage), voltage, np.nan)
     np.fmin.at(low, codes, voltage)
     np.fmax.at(high, codes, voltage)
-    spans = (high - low)[np.bincount(codes, minlength=count) >= FEWEST_POINTS]
-    whole = high.max() - low.min()
-    return len(spans) > max(1, count / 2) and bool(np.quantile(spans, 0.6) > share * whole)
+    filled = np.bincount(codes, minlength=count) >= FEWEST_POINTS
+    if filled.sum() <= max(1, count / 2):
+        return False
+    low, high = low[filled], high[filled]
+    return bool(np.quantile(high - low, 0.6) > share * (high.max() - low.min()))
 
 
 def split_sweeps(voltage: Array, current: Array) -> list[Rows]:

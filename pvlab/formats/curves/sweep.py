@@ -9,14 +9,12 @@ import numpy as np
 
 from pvlab.errors import Notice
 from pvlab.formats.curves.columns import FEWEST_POINTS, Pair
+from pvlab.formats.curves.shapes import OVERFLOW, is_reading
 from pvlab.formats.curves.splitting import Rows, labelled_rows, split_sweeps
 from pvlab.formats.tables import Table
 from pvlab.formats.units import Unit
 from pvlab.model.curve import Array, Kind, Mask
 
-# SCPI instruments write 9.9e37 for an overflow and 9.91e37 for no reading.
-_OVERFLOW = 1e30
-_NO_DATA = (-9999.0, -99999.0)
 _CLIPPED_FLAG = re.compile(r"(in )?compl\w*( flag| hit| status)?|(source )?limit(ed)?|clipped")
 
 
@@ -69,8 +67,8 @@ def _sweeps(
     table: Table, pair: Pair, labelled: Sequence[tuple[str, Rows]], clipped: Mask | None
 ) -> Iterator[Sweep]:
     voltage, current = pair.voltage.values, pair.current.values
-    readable = _is_reading(voltage) & _is_reading(current)
-    overflowed = np.fmax(np.abs(voltage), np.abs(current)) >= _OVERFLOW
+    readable = is_reading(voltage) & is_reading(current)
+    overflowed = np.fmax(np.abs(voltage), np.abs(current)) >= OVERFLOW
     # A column that ends before the other has lost nothing; a gap within it has.
     half_filled = ~readable & (np.isfinite(voltage) | np.isfinite(current))
     groups = [
@@ -104,10 +102,6 @@ def _sweeps(
 
 def _rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count} rows"
-
-
-def _is_reading(values: Array) -> Mask:
-    return (np.abs(values) < _OVERFLOW) & ~np.isin(values, _NO_DATA)
 
 
 def _without_padding(rows: Rows, voltage: Array, current: Array) -> Rows:

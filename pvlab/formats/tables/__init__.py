@@ -1,6 +1,7 @@
 """A data file as tables of named columns, whatever they hold."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from pvlab.formats.tables.cells import find_separator
 from pvlab.formats.tables.decoding import decode, plain, split_lines
 from pvlab.formats.tables.facts import Fact
 from pvlab.formats.tables.json_arrays import json_tables
-from pvlab.formats.tables.labels import KEY_POINTS
+from pvlab.formats.tables.labels import CONDITIONS, KEY_POINTS
 from pvlab.formats.tables.table import Column, Table
 from pvlab.formats.tables.text import text_tables
 from pvlab.formats.tables.workbook import ARCHIVE, chosen_sheets, sheet_lines
@@ -24,6 +25,7 @@ __all__ = ["Column", "Table", "contents", "is_summary", "naming", "read_tables",
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _SHARED_FACTS = 1000
+_PUNCTUATION = re.compile(r"(?<=[^\W\d]) ?[=:]|[()\[\]]|, ")
 
 
 def read_tables(path: str | os.PathLike[str], settings: ReadSettings | None = None) -> list[Table]:
@@ -61,8 +63,10 @@ def is_summary(table: Table) -> bool:
 
 
 def _describes_others(table: Table) -> bool:
-    """A summary, or one row of settings under their names."""
-    return len(table) == 1 or is_summary(table)
+    """A summary, one row of settings under their names, or the conditions of named curves."""
+    held = {column.quantity for column in table.columns if column.count}
+    of_curves = held <= CONDITIONS and not table.columns[0].count
+    return len(table) == 1 or is_summary(table) or of_curves
 
 
 def contents(path: Path) -> bytes:
@@ -89,14 +93,20 @@ def _tables(data: bytes, settings: ReadSettings) -> list[Table]:
     text, encoding = decode(data)
     if (tables := json_tables(text)) is not None:
         return tables
-    lines = split_lines(text)
     layout = {"format": "text", "encoding": encoding}
-    return _sharing_facts(*text_tables(lines, find_separator(lines), settings.decimal_mark, layout))
+
+    def tables_of(lines: Sequence[str]) -> list[Table]:
+        separator = find_separator(lines)
+        return _sharing_facts(*text_tables(lines, separator, settings.decimal_mark, layout))
+
+    # What a program prints may be "V=0.5V I=12mA" or "(0.5, 0.012)".
+    return tables_of(split_lines(text)) or tables_of(split_lines(_PUNCTUATION.sub(" ", text)))
 
 
 def _workbook_tables(data: bytes, settings: ReadSettings) -> list[Table]:
     tables: list[Table] = []
     notes: list[Fact] = []
+    summaries: list[Table] = []
     sheets = sheet_lines(data)
     wanted = chosen_sheets(list(sheets), settings.sheet)
     for name, written in sheets.items():
@@ -107,13 +117,18 @@ def _workbook_tables(data: bytes, settings: ReadSettings) -> list[Table]:
         found, trailer = text_tables(lines, separator, settings.decimal_mark, layout)
         tables += _sharing_facts(found, trailer) if name in wanted else []
         if all(map(_describes_others, found)):
-            notes += [*trailer, *(fact for table in found for fact in _facts_of(table))]
+            notes += trailer
+            summaries += found
     if not tables:
         raise InputError(
             "found no table with two or more columns of numbers. If they are formulas, open the "
             "workbook and save it, so that it holds their values."
         )
-    return [replace(table, facts=[*table.facts, *notes[:_SHARED_FACTS]]) for table in tables]
+    noted = []
+    for table in tables:
+        more = [*notes, *(fact for each in summaries[:20] for fact in _facts_of(each, table))]
+        noted.append(replace(table, facts=_extended(table.facts, more[:_SHARED_FACTS])))
+    return noted
 
 
 def _sharing_facts(tables: Sequence[Table], trailer: Sequence[Fact]) -> list[Table]:
@@ -123,22 +138,40 @@ def _sharing_facts(tables: Sequence[Table], trailer: Sequence[Fact]) -> list[Tab
     """
     shared = []
     head: list[Fact] = []
+    below = _written_below(tables, trailer)
     for index, table in enumerate(tables):
-        facts = list(table.facts)
+        facts = [fact for fact in table.facts if fact.label.quantity not in below]
         for neighbour in (*tables[max(index - 1, 0) : index], *tables[index + 1 : index + 2]):
             if _describes_others(neighbour):
-                facts += _facts_of(neighbour)
+                facts = _extended(facts, _facts_of(neighbour, table))
         following = tables[index + 1].facts if index + 1 < len(tables) else trailer
-        facts += [fact for fact in following if fact.label.quantity in KEY_POINTS]
-        facts += [fact for fact in (*head, *trailer) if fact.label.quantity not in KEY_POINTS]
+        facts += [fact for fact in following if fact.label.quantity in KEY_POINTS | below]
+        for common in (head, trailer):
+            facts = _extended(facts, [f for f in common if f.label.quantity not in KEY_POINTS])
         head = head or list(table.facts)
         shared.append(replace(table, facts=facts[:_SHARED_FACTS]))
     return shared
 
 
-def _facts_of(summary: Table) -> list[Fact]:
-    """Its columns, each as a key with several values, and the text above it."""
+def _written_below(tables: Sequence[Table], trailer: Sequence[Fact]) -> set[str]:
+    """The conditions that follow each table, and so seem to head the next."""
+    stretches = [*(table.facts for table in tables), trailer]
+    first, *later = ({fact.label.quantity for fact in each if fact.numbers} for each in stretches)
+    return set(CONDITIONS).intersection(*later) - first if later else set()
+
+
+def _extended(nearer: Sequence[Fact], further: Sequence[Fact]) -> list[Fact]:
+    """A condition is not taken from further away if the same key stands nearer."""
+    keys = {f.label.name for f in nearer if f.label.quantity in CONDITIONS and any(f.numbers)}
+    return [*nearer, *(fact for fact in further if fact.label.name not in keys)]
+
+
+def _facts_of(summary: Table, table: Table) -> list[Fact]:
+    """Its columns as keys, and the text above it. If some rows name the table, only those."""
+    names = {table.title, table.layout.get("sheet")} - {""}
+    named = (np.array([text in names for text in c.texts]) for c in summary.columns if c.texts)
+    rows = next((each for each in named if each.any()), True)
     columns = [column for column in summary.columns if column.quantity and column.count]
-    values = [tuple(c.values[np.isfinite(c.values)].tolist()) for c in columns]
+    values = [tuple(c.values[np.isfinite(c.values) & rows].tolist()) for c in columns]
     texts = [" ".join(f"{value:g}" for value in each[:50]) for each in values]
     return [*map(Fact, (column.label for column in columns), texts, values), *summary.facts]

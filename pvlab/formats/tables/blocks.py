@@ -21,12 +21,18 @@ from pvlab.formats.tables.cells import (
     to_number,
 )
 from pvlab.formats.tables.facts import parse_facts
-from pvlab.formats.tables.labels import KEY_POINTS, parse_label
+from pvlab.formats.tables.labels import CONDITIONS, KEY_POINTS, parse_label
 
 # A line of a summary that stands right above the data, with no names between.
 _LONGEST_PREAMBLE = 4
 _LONGEST_INTERRUPTION = 5
-_OF_A_CURVE = KEY_POINTS | {"area", "temperature", "irradiance"}
+_RUN_TOGETHER = re.compile(r"[-+ \t,;]*0*[.,]0+[-+0eE \t,;]*[.,]0[-+0eE., \t;]*")
+_MANTISSA_ALONE = re.compile(r"[-+]?[1-9][.,][0-9]*([eE][-+]0?)?")
+_STATISTIC = re.compile(
+    r"(total|sum(me)?|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|st\.?d\.?(ev)?):?",
+    re.IGNORECASE,
+)
+_OF_A_CURVE = KEY_POINTS | CONDITIONS
 
 
 @dataclass
@@ -93,7 +99,30 @@ def find_blocks(lines: Sequence[str], separator: str) -> tuple[list[Block], list
         text = []
     for block, below in pairwise([*blocks, Block("", 0, text)]):
         _note_damaged_ends(block, below.above, separator)
+        while len(block.rows) > 3 and _is_statistic(block.rows[-1], block, separator):
+            below.above.insert(0, block.rows.pop())
+    if blocks and blocks[-1].rows[-1] is lines[-1] and _is_cut_short(blocks[-1].rows, separator):
+        blocks[-1].rows.pop()
+        blocks[-1].damaged.append(len(lines))
     return blocks, text
+
+
+def _is_statistic(row: str, block: Block, separator: str) -> bool:
+    """A row such as "Total" under a table whose own rows begin with text."""
+    found = [_STATISTIC.fullmatch(split(each, separator)[0]) for each in (row, block.rows[0])]
+    return bool(found[0]) and not found[1] and block.rows[-2][:3] != row[:3]
+
+
+def _is_cut_short(rows: Sequence[str], separator: str) -> bool:
+    """Whether the file ends within a number, so that 4.4e-03 would be read as 4.4."""
+    *before, last = (split(row, separator)[-1] for row in rows[-6:])
+    shapes = {outline(cell).lstrip("+-").replace("+", "-").lower() for cell in before}
+    return (
+        len(before) == 5
+        and len(shapes) == 1
+        and min(shapes).endswith("e-00")
+        and bool(_MANTISSA_ALONE.fullmatch(last))
+    )
 
 
 def _note_damaged_ends(block: Block, below: Sequence[str], separator: str) -> None:
@@ -101,6 +130,8 @@ def _note_damaged_ends(block: Block, below: Sequence[str], separator: str) -> No
 
     def is_damaged(line: str) -> bool:
         cells = split(line, separator)
+        if TEXT in pattern(line, separator) and _RUN_TOGETHER.fullmatch(outline(line[:200])):
+            return True
         if len(pattern(line, separator)) != len(block.first):
             return False
         own = [outline(cells[column]) for column in block.numeric if column < len(cells)]
@@ -224,7 +255,11 @@ def _is_text(block: Block, separator: str) -> bool:
     if not block.opens_with_text:
         return False
     keys = [split(row, separator)[block.first.index(TEXT)] for row in block.rows[:50]]
-    quantities = {parse_label(key).quantity for key in keys}
+    labels = map(parse_label, keys)
+    # A cell may be called A.
+    quantities = {
+        None if label.by_unit and len(label.text) == 1 else label.quantity for label in labels
+    }
     if {"voltage"} < quantities and len(block.numeric) >= 8 and not quantities & KEY_POINTS:
         return False
     names = [parse_label(c).quantity for line in block.above[-1:] for c in split(line, separator)]

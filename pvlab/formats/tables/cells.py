@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from pvlab.formats.units import PREFIXES
 from pvlab.model.curve import Array
 
 SPACES = " "
@@ -28,7 +27,8 @@ NUMBER, TEXT, MISSING, EMPTY = "n", "t", "-", " "
 PLAIN_NUMBER = r"[-+]?(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?"
 _GROUPED = r"[-+]?[0-9]{1,3}(?:[,.' ’][0-9]{3})+(?:[.,][0-9]+)?"
 _READING = re.compile(
-    rf"'?(?P<number>{PLAIN_NUMBER}|{_GROUPED})(?: ?(?P<prefix>[pnuµμmk]?)(?P<base>[VA]?))"
+    rf"'?(?P<number>(?:[-+] (?=[0-9]))?(?:{PLAIN_NUMBER}|{_GROUPED}))"
+    r" ?(?P<suffix>[pnuµμmk]?(?:V|A(?:/c?m\^?[02²])?)?)"  # In an outline, the 2 is a 0.
 )
 # Spreadsheets may show -0.25 as (0.25) or 0.25-.
 _LEDGER_NEGATIVE = re.compile(r"\(([0-9]+[.,][0-9.,]+)\)|([0-9]+[.,][0-9.,]+)-")
@@ -150,7 +150,7 @@ def to_number(cell: str, mark: str = ".", *, grouped: bool = False) -> float:
     for each in ".,":
         if digits.count(each) > 1 or (grouped and each != mark):
             digits = digits.replace(each, "")
-    return float(digits.replace(",", ".")) * PREFIXES[re.sub("[uμ]", "µ", match["prefix"])]
+    return float(digits.replace(",", "."))
 
 
 def to_numbers(cells: Sequence[str], mark: str) -> tuple[Array, bool]:
@@ -173,12 +173,7 @@ def to_numbers(cells: Sequence[str], mark: str) -> tuple[Array, bool]:
     return np.array([numbers[cell] for cell in cells]), False
 
 
-def unit_in(cell: str) -> str:
-    """The "V" or "A" of a reading such as "12.5 mA". Its prefix goes into the number."""
+def suffix_of(cell: str) -> str:
+    """The unit or the bare prefix of a reading such as "12.5 mA" or "12.5m"."""
     match = _reading(cell)
-    return match["base"] if match else ""
-
-
-def has_own_scale(cell: str) -> bool:
-    match = _reading(cell)
-    return bool(match and (match["prefix"] or match["base"]))
+    return re.sub("[uμ]", "µ", match["suffix"]) if match else ""

@@ -25,6 +25,9 @@ _CODE_PAGES = {
 }
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"\n]|""|\n(?![-+0-9])){0,300}"(?![^,;\t\n])')
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
+_POWER_OF_TEN = re.compile(r"(?<=[0-9]) ?[×x*·] ?10\^(?=[-+]?[0-9])")
+# In Fortran's columns, a minus sign takes the place of the space.
+_GLUED_MINUS = re.compile(r"-(?<=[eE][-+][0-9]{2}-)(?=[0-9]?\.[0-9])")
 _SAMPLE = 65536
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x0c\x1a\x1b"))
 _REPLACEMENTS = (
@@ -43,12 +46,14 @@ def decode(data: bytes) -> tuple[str, str]:
 
 
 def plain(text: str) -> str:
-    """With plain line ends, spaces, minus signs and digits."""
+    """With plain line ends, spaces, minus signs, digits and exponents."""
     for old, new in _REPLACEMENTS:
         text = text.replace(old, new)
     if not text.isascii():
         text = _FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
-    return text
+    if "10^" in text:
+        text = _POWER_OF_TEN.sub("e", text)
+    return _GLUED_MINUS.sub(" -", text)
 
 
 def split_lines(text: str) -> list[str]:

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from pvlab.formats.tables.cells import PLAIN_NUMBER, SPACES, split, to_number
-from pvlab.formats.tables.labels import Label, parse_label
+from pvlab.formats.tables.labels import CONDITIONS, Label, parse_label
 from pvlab.formats.units import parse_unit
 
 # Of a longer stretch of text, only this many lines at each end are read.
@@ -17,6 +17,13 @@ _LEADING_NUMBER = re.compile(
     r"(?![0-9]|[-/:.][0-9])[\])]?(.*)"
 )
 _KEY_THEN_NUMBER = re.compile(rf"(.*?[^\s0-9.,+-]|.*?[\])²]|.*?m2) +({PLAIN_NUMBER}(?: .*|\D*))")
+_SIDE = r"([0-9]+(?:[.,][0-9]+)?) ?([cm]?m\b)?"
+_SIDES = re.compile(rf"(?<![\w.]){_SIDE} ?[x×*] ?{_SIDE}")
+_SPECTRUM = re.compile(r"\bAM ?[01](?:[.,]5)? ?[GD]?\b(?= +[0-9])")
+_THOUSAND = re.compile(r"(?<![\w.])(?<![0-9],)1([., ])([0-9]{3})(?![0-9])")
+_WATTS_PER_SQUARE_METRE = re.compile(r"(?<![mk])W[/ ]?m\W{0,2}[2²]")
+_SECTION = re.compile(r"\[([^\[\]]+)\][\s,;]*")
+_REFERENCE = re.compile(r"\b(ref(eren[cz]\w*)?|monitor|calibration)\b", re.IGNORECASE)
 _KEY_END = re.compile(r"(?<![0-9]):|:(?![0-9])|[=\t]|\? | {2,}")
 
 
@@ -29,22 +36,78 @@ class Fact:
     numbers: tuple[float, ...] = ()
 
 
-def parse_facts(lines: Sequence[str], separator: str) -> list[Fact]:
+def parse_facts(lines: Sequence[str], separator: str, mark: str = ".") -> list[Fact]:
     """A line with no value, such as a title, gives a fact with no text."""
     kept = lines if len(lines) <= 2 * _LINES else [*lines[:_LINES], *lines[-_LINES:]]
     facts = []
+    of_reference = False
     for whole in kept:
         written = whole[:_LONGEST_LINE].strip().lstrip("#%!/*; \t")
         if not any(character.isalpha() for character in written):
             continue
+        if section := _SECTION.fullmatch(written):
+            of_reference = bool(_REFERENCE.search(section[1]))
+        written = _without_thousands(written, mark)
         line = written if separator == SPACES else "\t".join(split(written, separator)).strip()
-        measures = [fact for fact in _measures(line) if fact.label.quantity]
+        found = _measures(_SIDES.sub(_product, _SPECTRUM.sub("", line)))
+        measures = gathered(fact for fact in found if _is_measure(fact.label))
+        if of_reference:
+            measures = [
+                replace(f, label=parse_label(f"Reference {f.label.text}")) for f in measures
+            ]
         key, value = [*_KEY_END.split(line, maxsplit=1), ""][:2]
         if line[len(key) :].startswith((":", "=")) and written.startswith(key):
             # After a colon, a comma is part of the text.
             value = written[len(key) :].strip(':= \t,;"')
         facts += measures or [Fact(parse_label(key), " ".join(value.lstrip(":= \t").split()))]
-    return facts
+    return _numbered_together(facts)
+
+
+def _is_measure(label: Label) -> bool:
+    """The 25 of "Date: 25 Mar 2024" is none."""
+    return label.quantity is not None and (label.quantity != "time" or label.unit is not None)
+
+
+def gathered(facts: Iterable[Fact]) -> list[Fact]:
+    """A key that stands beside each of several curves becomes one fact with a value for each."""
+    by_key: dict[Label, list[Fact]] = {}
+    for fact in facts:
+        by_key.setdefault(fact.label, []).append(fact)
+    return [
+        Fact(label, each[0].text, tuple(number for fact in each for number in fact.numbers))
+        for label, each in by_key.items()
+        if len(each) == 1 or each[0].numbers or len({fact.text for fact in each}) == 1
+    ]
+
+
+def _numbered_together(facts: list[Fact]) -> list[Fact]:
+    """Before "Pixel 1 area" and "Pixel 2 area" comes one fact with the value of each."""
+    families: dict[tuple[object, ...], dict[str, Fact]] = {}
+    for fact in facts:
+        label = fact.label
+        if label.quantity in CONDITIONS and len(fact.numbers) == 1:
+            stem = tuple(word for word in label.words if len(word) > 1 and not word.isdigit())
+            if stem != label.words:
+                families.setdefault((label.quantity, label.unit, stem), {})[label.text] = fact
+    joined = []
+    for first, *others in (family.values() for family in families.values() if len(family) > 1):
+        joined.append(replace(first, numbers=sum((each.numbers for each in others), first.numbers)))
+    return joined + facts
+
+
+def _without_thousands(line: str, mark: str) -> str:
+    """Of the values in a header, only the irradiance is commonly written as 1,000 or 1.000."""
+    if not _WATTS_PER_SQUARE_METRE.search(line):
+        return line
+    return _THOUSAND.sub(lambda match: match[0] if match[1] == mark else f"1{match[2]}", line)
+
+
+def _product(sides: re.Match[str]) -> str:
+    """The area of "2 cm x 2 cm", or the count of "6 x 10"."""
+    length = sides[4] or sides[2]
+    if sides[2] not in (None, length):
+        return sides[0]
+    return f"{to_number(sides[1]) * to_number(sides[3]):.10g} {f'{length}2' if length else ''}"
 
 
 def measure(key: str, value: str) -> Fact | None:
@@ -99,5 +162,7 @@ def _fact(key: str, numbers: Sequence[float], unit: str) -> Fact:
     label = parse_label(key)
     if unit and label.unit is None:
         label = parse_label(f"{key} [{unit}]")
+    elif label.unit and (own := parse_unit(unit)) and own.quantity == label.unit.quantity:
+        label = replace(label, unit=own)
     finite = tuple(number for number in numbers if math.isfinite(number))
     return Fact(label, " ".join(f"{number:.10g}" for number in finite), finite)

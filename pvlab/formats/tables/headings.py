@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from pvlab.formats.tables.blocks import Block
-from pvlab.formats.tables.cells import NUMBER, SEPARATORS, SPACES, content, split
+from pvlab.formats.tables.cells import NUMBER, SEPARATORS, SPACES, content, is_comment, split
 from pvlab.formats.tables.labels import parse_label
 from pvlab.formats.units import parse_unit
 
@@ -15,6 +15,7 @@ _LONGEST_LINE = 100_000
 _MARKER = re.compile(r"^ *(?:(?:#+|%|//|!) *)?(?:(?:columns?|fields|format) *[:=] *)?", re.I)
 _DECLARED = re.compile(r"\W*(?:label|col|column|spalte)[ _#]*([0-9]{1,4}) ?[:=\t,;.-]\s*(.+)", re.I)
 _UNIT_ROW = re.compile(r"(y.)?units?(.label)?:?", re.IGNORECASE)
+_UNIT_LIST = re.compile(r"\W*units? ?[:=](.+)", re.IGNORECASE)
 _UNIT_OF = re.compile(r"\W*(voltage|current)[ _]units?\W+(\S+)\W*", re.IGNORECASE)
 
 
@@ -60,6 +61,9 @@ def _rows_of_names(rows: Mapping[int, Sequence[str]], block: Block) -> range:
             return range(last, last + 1)
     if not named:
         return range(0)
+    if top - 2 in named and _is_row_of_units(rows[top - 1]) and _names_both(rows[top - 2]):
+        # Under the names and the units, the A and the C of a row of comments are pixels.
+        top -= 1
     names_above = _is_row_of_units(rows[top]) and _is_row_of_names(rows.get(top - 1, []))
     if names_above or (top - 1 in named and not _names_both(rows[top])):
         top -= 1
@@ -68,8 +72,10 @@ def _rows_of_names(rows: Mapping[int, Sequence[str]], block: Block) -> range:
 
 def _cells(line: str, block: Block, separator: str) -> list[str]:
     """The line's cells over the block's columns, however it is parted."""
-    line = _MARKER.sub("", line, count=1)
+    marked, line = is_comment(line), _MARKER.sub("", line, count=1)
     own = split(line, separator) if separator != SPACES else []
+    if marked and own[:1] == [""] and sum(map(bool, own)) == block.width:
+        del own[0]  # The mark of a comment, not the name of a column.
     over_numbers = [own[column] if column < len(own) else "" for column in block.numeric]
     if all(over_numbers) or _names_both(over_numbers):
         return _padded(own, block.width)
@@ -174,8 +180,11 @@ def _is_row_of_units(row: Sequence[str]) -> bool:
 def _merged(cells: Sequence[str]) -> str:
     """One label from a column's cells in the rows of names, units and comments."""
     first, *others = cells
-    parts = [f"[{c.strip('[]()')}]" if parse_unit(c.strip("[]")) else c for c in others]
-    return " ".join(part for part in (first, *parts) if part)
+    parts = [first]
+    for cell in others:
+        is_unit = parse_unit(cell.strip("[]")) and not any(part[:1] == "[" for part in parts[1:])
+        parts.append(f"[{cell.strip('[]()')}]" if is_unit else cell)
+    return " ".join(part for part in parts if part)
 
 
 def _titles(line: str, block: Block, separator: str) -> list[str]:
@@ -204,6 +213,9 @@ def _with_units(names: list[str], lines: Sequence[str], separator: str) -> list[
     units = [""] * len(names)
     for line in lines[-200:]:
         cells = split(line, separator)
+        if listed := _UNIT_LIST.fullmatch(line[:200]):
+            cells = ["units", *re.findall(r"[^\s,;]+", listed[1])]
+            cells = cells if len(cells) == len(names) + 1 else split(line, separator)
         if cells and _UNIT_ROW.fullmatch(cells[0]):
             given = [cell for cell in cells[1:] if cell]
             whole = len(given) == len(names)

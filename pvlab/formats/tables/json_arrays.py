@@ -37,6 +37,7 @@ def _tables(node: Any, inherited: Sequence[Fact], depth: int) -> Iterator[Table]
                 yield from _tables(item, inherited, depth - 1)
     if not isinstance(node, dict) or not depth:
         return
+    node = _with_units(node)
     scalars = {k: str(v) for k, v in node.items() if isinstance(v, str | int | float) and v != ""}
     facts = [_fact(key, text) for key, text in scalars.items()] + list(inherited[:100])
     arrays = {key: array for key, value in node.items() if (array := _numbers(value)) is not None}
@@ -56,6 +57,19 @@ def _tables(node: Any, inherited: Sequence[Fact], depth: int) -> Iterator[Table]
     for key, value in node.items():
         if key not in arrays:
             yield from _tables(value, facts, depth - 1)
+
+
+def _with_units(node: dict[str, Any]) -> dict[str, Any]:
+    """Put into each key the unit that stands with its value, beside it, or in a table of units."""
+    listed = node.get("units")
+    named = {}
+    for key, value in node.items():
+        unit = listed.get(key) if isinstance(listed, dict) else node.get(f"{key}_unit")
+        if isinstance(value, dict) and len(held := value.keys() & {"value", "values", "data"}) == 1:
+            own = value.get("unit", value.get("units"))
+            unit, value = (own, value[min(held)]) if isinstance(own, str) else (unit, value)
+        named[f"{key} [{unit}]" if isinstance(unit, str) else key] = value
+    return named
 
 
 def _fact(key: str, text: str) -> Fact:

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pvlab.formats.units import Unit, parse_unit
+from pvlab.formats.units import Unit, known_unit, parse_unit
 
 # Quantities that are measured in another's unit.
 DIMENSIONS = {
@@ -20,6 +20,7 @@ DIMENSIONS = {
     "efficiency": "fraction",
 }
 KEY_POINTS = frozenset(DIMENSIONS)
+CONDITIONS = frozenset(("area", "temperature", "irradiance"))
 # A name may say current where its unit says density.
 _BY_UNIT = {
     ("current", "current_density"): "current_density",
@@ -87,6 +88,15 @@ _WORD_START = re.compile(r"(?<=[\s_/,:.-])[^\s_/,:.-]")
 _WORD_END = re.compile(r"[\s_]|$")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])")
 _LONGEST = 200
+_PRODUCT = re.compile(r"[VUIJ] ?[*x×·] ?[VUIJ]")
+_SLOPE = re.compile(r"d[VUIJP] ?/ ?d[VUIJt]")
+_TEN_TO = r"(?:10\^?|1[eE])"
+_SPELT_PREFIX = re.compile(rf"(?<=[(\[/])[x×*]? ?{_TEN_TO}-0?([369]) ?(?=[AV]\b)")
+_FACTOR = re.compile(
+    rf"(?:(?<![^\W_IJVU])[x×*] ?|/ ?)(?:{_TEN_TO}[-+]?[0-9]+|10+)(?![0-9])(?! ?(?:sun|m?W|lu?x))"
+    r"|(?<=[(\[])(?:10(?:\^[-+]?|-)|1[eE][-+]?)[0-9]+(?= ?[mµμun]?[AV])"
+)
+_PER_AREA = re.compile(r"(?<![Ww])(?<![Ww] )(?:/|\bper\b) ?([cm]?m\^?2)")
 # Words that make a column the label of each row's curve.
 _IDENTIFIERS = re.compile(
     r"((iv|i v|jv) )?(curve|sweep|scan|run|cycle|trace|pixel|device|sample|cell|module|channel|id"
@@ -128,10 +138,10 @@ def parse_label(text: str) -> Label:
     short = unicodedata.normalize("NFKC", text[:_LONGEST]).strip(" :=")
     if (whole := re.fullmatch(r"\[([^\[\]]+)\]", short)) and not parse_unit(whole[1]):
         short = whole[1]
-    name, unit, odd_unit = _bracketed_unit(short)
-    if unit is None and odd_unit is None:
-        name, unit = _trailing_unit(short)
+    name, unit, odd_unit = _split_unit(short)
     quantity, firm, words = _meaning(name)
+    if quantity == "temperature" and unit and unit.symbol == "F":
+        unit = known_unit("°F")
     if quantity == "time" and name == "T" and (unit is None or unit.quantity != "time"):
         quantity = "temperature"
     if unit is not None and quantity is not None and not _suits(quantity, unit):
@@ -153,6 +163,24 @@ def _suits(quantity: str, unit: Unit) -> bool:
     return unit.quantity == suited or (quantity, unit.quantity) in _BY_UNIT
 
 
+def _split_unit(text: str) -> tuple[str, Unit | None, str | None]:
+    """The name, and its unit or what stands in the place of one."""
+    text = _SPELT_PREFIX.sub(lambda match: "mµn"[int(match[1]) // 3 - 1], text)
+    factor = _FACTOR.search(text)
+    rest = _FACTOR.sub(" ", text).strip()
+    name, unit, odd_unit = _bracketed_unit(rest)
+    if unit is None and odd_unit is None:
+        name, unit = _trailing_unit(rest)
+    if unit is None or unit.quantity not in ("voltage", "current", "current_density"):
+        return (name, unit, odd_unit) if not factor or unit else (text, None, odd_unit)
+    if factor:
+        # Authors differ on whether "I × 10³" multiplies the number or the unit.
+        return name, None, f"{factor[0].strip()} {unit.symbol}"
+    if unit.quantity == "current" and (area := _PER_AREA.search(name)):
+        return _PER_AREA.sub("", name).strip(), parse_unit(f"{unit.symbol}/{area[1]}"), None
+    return name, unit, None
+
+
 def _bracketed_unit(text: str) -> tuple[str, Unit | None, str | None]:
     """The rest of the text, and the unit or would-be unit that it has in brackets."""
     found = [
@@ -160,7 +188,8 @@ def _bracketed_unit(text: str) -> tuple[str, Unit | None, str | None]:
         for match in _BRACKETS.finditer(text)
     ]
     units = [(rest, unit) for rest, inner in found if (unit := parse_unit(inner))]
-    for rest, unit in units:
+    # Beside another unit, an "A" is the name of a pixel or a channel.
+    for rest, unit in sorted(units, key=lambda each: each[1].symbol == "A"):
         quantity = _meaning(rest)[0]
         if quantity is not None and _suits(quantity, unit):
             return rest, unit, None
@@ -191,8 +220,9 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
             quantity = _meaning(before)[0]
             marked = text[:start].rstrip().endswith(("/", " in"))
             if quantity is not None and (_suits(quantity, unit) or before == "T"):
-                # A lone letter in the middle names a pixel, as in "J_a_forward".
-                if end == len(text) or len(spelt) > 1 or spelt.isupper():
+                # A lone letter in the middle names a pixel, as in "J_a_forward" and "I_A_mA".
+                outranked = re.search(r"[\s_/][mµμun][AV](?![^\W_])", text[end:])
+                if end == len(text) or len(spelt) > 1 or (spelt.isupper() and not outranked):
                     return rest, unit
             elif end == len(text) and (marked or not (spelt.islower() or spelt.isupper())):
                 return rest, unit
@@ -201,6 +231,8 @@ def _trailing_unit(text: str) -> tuple[str, Unit | None]:
 
 def _meaning(name: str) -> tuple[str | None, bool, tuple[str, ...]]:
     """The quantity that a name gives, whether in so many words, and the words that are left."""
+    if _PRODUCT.fullmatch(name) or _SLOPE.match(name):
+        return "slope" if "/" in name else "power", True, ()
     spaced = _CAMEL.sub(" ", name.replace("|", " abs ")).lower()
     bare = "".join(c for c in unicodedata.normalize("NFD", spaced) if not unicodedata.combining(c))
     words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare)))

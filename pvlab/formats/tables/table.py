@@ -22,6 +22,7 @@ class Column:
         values: The numbers as written, with NaN where a cell has none.
         texts: The cells as written, if any is text or the column labels curves.
         title: The name over its group of columns.
+        mixed_units: The cells name units that differ, and the values were brought to one.
     """
 
     number: int
@@ -29,6 +30,7 @@ class Column:
     values: Array
     texts: Sequence[str] | None = None
     title: str = ""
+    mixed_units: bool = False
 
     @property
     def quantity(self) -> str | None:

@@ -17,19 +17,18 @@ from pvlab.formats.tables.cells import (
     SPACES,
     content,
     decimal_mark,
-    has_own_scale,
     outline,
     pattern,
     split,
     spread_sample,
+    to_number,
     to_numbers,
-    unit_in,
 )
-from pvlab.formats.tables.facts import Fact, measure, parse_facts
+from pvlab.formats.tables.facts import Fact, gathered, measure, parse_facts
 from pvlab.formats.tables.headings import Heading, find_heading
+from pvlab.formats.tables.inline import with_inline_labels
 from pvlab.formats.tables.labels import Label, parse_label
 from pvlab.formats.tables.table import Column, Table
-from pvlab.formats.units import parse_unit
 from pvlab.model.curve import Array
 
 _CHUNK_CELLS = 100_000
@@ -43,7 +42,7 @@ def text_tables(
 ) -> tuple[list[Table], list[Fact]]:
     """The tables in the lines, and the facts that follow the last."""
     if separator == "," and mark == "," and not any('"' in line for line in lines):
-        lines = [_SPLIT_NUMBER.sub(r"\1.\2", line) for line in lines]
+        lines = [_rejoined(line, number) for number, line in enumerate(lines, 1)]
     blocks, trailer = find_blocks(lines, separator)
     tables: list[Table] = []
     heading = Heading([], [])
@@ -54,6 +53,8 @@ def text_tables(
         earlier, heading = heading, find_heading(block, separator)
         if not any(heading.names) and len(earlier.names) == block.width:
             heading = replace(earlier, rest=heading.rest)
+        if not any(heading.names):
+            _drop_preamble(block, separator)
         if mark is None and separator == ",":
             _refuse_split_numbers(block, heading)
         tables.append(_table(block, heading, separator, mark, layout))
@@ -81,13 +82,13 @@ def _table(
         more = f" and {len(block.damaged) - 1} more" if block.damaged[1:] else ""
         message = f"Line {block.damaged[0]}{more} could not be read as a row of the table."
         warnings.append(Notice("unread-lines", message))
-    columns = _with_inline_labels(_columns(block, heading, separator, mark))
-    facts = parse_facts(heading.rest, separator)
+    columns = with_inline_labels(_columns(block, heading, separator, mark))
+    facts = parse_facts(heading.rest, separator, mark)
     titles = [fact.label.text for fact in facts[-1:] if not fact.text]
     found: dict[str, str | int] = {"line": block.line_number, "decimal": _MARK_NAMES[mark]}
     if "sheet" not in layout:
         found["separator"] = SEPARATORS[separator]
-    facts += _gathered(_facts_beside(columns))
+    facts += gathered(_facts_beside(columns))
     return Table(columns, facts, "".join(titles), {**layout, **found}, tuple(warnings))
 
 
@@ -130,13 +131,39 @@ def _rebuilt(block: Block, rows: list[str], separator: str) -> Block:
     return rebuilt if rebuilt.numeric else block
 
 
+def _drop_preamble(block: Block, separator: str) -> None:
+    """A first row that dwarfs the rest in every column holds counts or conditions."""
+    if len(block.rows) < 10 or block.opens_with_text:
+        return
+    first, *rest = (
+        [abs(to_number(cell)) for cell in split(row, separator)]
+        for row in (*block.rows[:2], *spread_sample(block.rows[2:]), block.rows[-1])
+    )
+    largest = (np.fmax.reduce(column) for column in zip_longest(*rest, fillvalue=0.0))
+    if all(value > 3 * most for value, most in zip(first, largest, strict=False)):
+        del block.rows[0]
+        block.damaged.insert(0, block.line_number)
+        block.line_number += 1
+
+
+def _rejoined(line: str, number: int) -> str:
+    """With a point for every other comma, which is right only if all numbers have decimals."""
+    joined = _SPLIT_NUMBER.sub(r"\1.\2", line)
+    if joined != line and re.search(r"(^|,)[-+]?[0-9]+(,|$)", joined.strip()):
+        raise InputError(
+            f"in line {number} there is no telling which commas are decimal marks. Save the file "
+            f"again with semicolons or tabs between the columns."
+        )
+    return joined
+
+
 def _refuse_split_numbers(block: Block, heading: Heading) -> None:
     """Commas as both separator and decimal mark give whole numbers in twice the columns."""
-    if block.width > max(sum(map(bool, heading.names)), 3) and not any(
+    names = sum(map(bool, heading.names))
+    if block.width > (max(names, 2) if names else 3) and not any(
         "." in row or '"' in row for row in block.rows
     ):
         halves = [cell for row in block.rows[:_SAMPLED_ROWS] for cell in split(row, ",")]
-        names = sum(map(bool, heading.names))
         if 2 * names == block.width or any(re.match("-0$|0[0-9]", cell) for cell in halves):
             raise InputError(
                 f"line {block.line_number} seems to use commas both between and within numbers. "
@@ -210,41 +237,6 @@ def _labels(names: Sequence[str]) -> list[Label]:
     return labels
 
 
-def _with_inline_labels(columns: list[Column]) -> list[Column]:
-    """Take names and units that every row repeats: "12 mA", "0.01,Amp DC" or "Voltage: 0.5"."""
-    for index, column in enumerate(columns):
-        if column.unit and column.texts and column.unit.scale != 1:
-            # "12 mA" under "I (mA)" is in amperes already, and must not be scaled twice.
-            own = np.array([has_own_scale(text) for text in column.texts])
-            values = np.where(own, column.values / column.unit.scale, column.values)
-            columns[index] = replace(column, values=values)
-        if column.unit or column.count < len(column.values) / 2:
-            continue
-        name, values = column.label.text, column.values
-        if not name and index and len(before := set(columns[index - 1].texts or ())) == 1:
-            name = min(before) if not parse_unit(min(before)) or index == 1 else ""
-        after = columns[index + 1].texts if index + 1 < len(columns) else None
-        units = {text: parse_unit(text.strip(",;")) for text in set(after or ()) if text}
-        kinds = {unit and unit.quantity for unit in units.values()}
-        if len(inline := {unit_in(text) for text in set(column.texts or ())} - {""}) == 1:
-            name = f"{name} [{min(inline)}]"
-        elif after and len(kinds) == 1 and None not in kinds and _holds_units(columns[index + 1]):
-            scales = {text: unit.scale for text, unit in units.items() if unit}
-            largest = max(scales, key=scales.__getitem__)
-            values = values * [scales.get(text, np.nan) / scales[largest] for text in after]
-            name = f"{name} [{largest.strip(',;')}]"
-        if name != column.label.text:
-            columns[index] = replace(column, label=parse_label(name), values=values)
-    return columns
-
-
-def _holds_units(column: Column) -> bool:
-    """A column of "F" for false, or of "A" for a pixel, has a name of its own."""
-    return not column.label.text or bool(
-        re.search("unit|function|einheit", column.label.text.lower())
-    )
-
-
 def _facts_beside(columns: Sequence[Column]) -> Iterator[Fact]:
     """Keys in a column of text, with their values in the column to the right or to the left."""
     for index, column in enumerate(columns):
@@ -263,15 +255,3 @@ def _facts_beside(columns: Sequence[Column]) -> Iterator[Fact]:
                 yield fact
             elif key and cell and values.texts:
                 yield Fact(parse_label(key), cell)
-
-
-def _gathered(facts: Iterable[Fact]) -> list[Fact]:
-    """A key that stands beside each of several curves becomes one fact with a value for each."""
-    by_key: dict[Label, list[Fact]] = {}
-    for fact in facts:
-        by_key.setdefault(fact.label, []).append(fact)
-    return [
-        Fact(label, each[0].text, tuple(number for fact in each for number in fact.numbers))
-        for label, each in by_key.items()
-        if len(each) == 1 or each[0].numbers or len({fact.text for fact in each}) == 1
-    ]
