@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pvlab.analysis.sources import listed
 from pvlab.formats.export.files import check_output, replacing_text
 from pvlab.formats.export.json_lines import json_text, points_record
 from pvlab.formats.export.tables import POINT_HEADER, columns_csv, csv_header, point_columns
@@ -19,13 +20,13 @@ SUFFIXES = (".csv", ".xlsx", ".json")
 
 
 def save_curves(
-    curves: Iterable[Curve], output: str | os.PathLike[str], *, force: bool = False
+    curves: Curve | Iterable[Curve], output: str | os.PathLike[str], *, force: bool = False
 ) -> None:
     """Write a table, a workbook with charts, or JSON. `read_curves` reads each back exactly.
 
     A file that pvlab did not write is replaced only with `force`.
     """
-    path = Path(output)
+    path, curves = Path(output), listed(curves, Curve, "curves, such as a simulation's .curve")
     check_output(path, SUFFIXES, force=force)
     if path.suffix.lower() == ".xlsx":
         _workbook(curves, path)

@@ -1,13 +1,14 @@
 """Measurements of one device at many conditions, gathered from files, runs, curves or numbers."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pvlab.analysis.sources import PATH_OR_CURVE, as_generator, label, listed
 from pvlab.errors import InputError, Notice, PvlabError, suggest
 from pvlab.fitting.settings import FitSettings
 from pvlab.formats.key_point_tables import Row, completed, read_key_points
@@ -18,7 +19,6 @@ from pvlab.model.curve import Array, Curve
 from pvlab.model.device import number
 from pvlab.model.key_points import KEY_POINTS
 from pvlab.model.measured import measured_key_points
-from pvlab.model.orientation import orient
 from pvlab.store.selection import Selection
 
 Source = str | os.PathLike[str] | Curve | Mapping[str, float]
@@ -43,17 +43,14 @@ def gather(
     selection: Selection | None = None,
 ) -> Series:
     """Raises InputError if there is nothing at all."""
-    listed = [sources] if isinstance(sources, str | os.PathLike | Curve | Mapping) else [*sources]
     series, paths = Series(), []
-    for source in listed:
+    for source in listed(sources, PATH_OR_CURVE | Mapping, "paths, curves or key points"):
         if isinstance(source, Curve):
             series.curves.append(source)
         elif isinstance(source, Mapping):
             series.rows.append(_given_row(source))
-        elif isinstance(source, str | os.PathLike):
-            paths.append(source)
         else:
-            raise InputError(f"Give paths, curves or key points, not a {type(source).__name__}.")
+            paths.append(source)
     for path in find_files(paths):
         _read(path, series, reading or ReadSettings())
     series.curves = [
@@ -68,17 +65,22 @@ def gather(
     return series
 
 
-def as_generator(curve: Curve) -> Curve:
-    """With its kind and signs settled, as a reader or the bench would give it."""
-    if curve.kind is not None or len(curve) < 3:
-        return curve
-    found = orient(curve.voltage, curve.current)
-    voltage, current = curve.voltage * found.voltage_sign, curve.current * found.current_sign
-    return replace(curve, voltage=voltage, current=current, kind=found.kind)
+def about_devices(curves: Sequence[Curve]) -> list[Notice]:
+    """Raises InputError if the curves cannot be of one device."""
+    counts = sorted({curve.cells for curve in curves})
+    if len(counts) > 1:
+        raise InputError(
+            f"These curves are of {counts[0]} and of {counts[-1]} cells, so not of one device. "
+            "Choose one with --device, or give --cells."
+        )
+    names = sorted({curve.device for curve in curves if curve.device})
+    message = f"The curves name {len(names)} devices ({', '.join(names[:3])}), and are taken for "
+    message += "one. Choose one with --device."
+    return [Notice("several-devices", message)] if len(names) > 1 else []
 
 
-def label(curve: Curve) -> str:
-    return f"{curve.source}, curve {curve.name}" if curve.source else f"Curve {curve.name}"
+def place(curve: Curve) -> str:
+    return label(curve.source, curve.name)
 
 
 def measured_row(curve: Curve) -> Row:
@@ -99,7 +101,7 @@ def reading_doubts(curves: Iterable[Curve]) -> list[Notice]:
     doubts: dict[str, list[str]] = {}
     for curve in curves:
         for notice in curve.warnings:
-            doubts.setdefault(notice.code, []).append(f"{label(curve)}: {notice.message}")
+            doubts.setdefault(notice.code, []).append(f"{place(curve)}: {notice.message}")
     return [
         Notice(code, first + (f" Likewise {len(others)} more." if others else ""))
         for code, (first, *others) in doubts.items()

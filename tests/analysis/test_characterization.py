@@ -177,7 +177,7 @@ def test_wrong_input_is_named():
     curve = measured(CELL)
     for sources, options, words in [
         ([], {}, "no curves"),
-        ([3], {}, "not a int"),
+        ([3], {}, "not int objects"),
         ([curve, replace(curve, cells=2)], {}, "not of one device"),
         ([{"i_sc": 1}], {}, "needs i_sc and v_oc"),
         (curve, {"fix": {"cs2": 1}}, "has no 'cs2'"),

@@ -12,7 +12,7 @@ import numpy as np
 from pvlab.analysis.characterization import checks
 from pvlab.analysis.characterization.joint_model import JointModel, fit_best_law, having
 from pvlab.analysis.characterization.survey import Survey, survey
-from pvlab.analysis.series import Sources, gather, label
+from pvlab.analysis.series import Sources, gather, place
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.fitting.api import fit_many
 from pvlab.fitting.joint import JointFit
@@ -285,7 +285,7 @@ def _doubts(seen: Survey, joint: JointModel, power_error: float) -> list[Notice]
     if strays and len(seen.fits) < _ENOUGH_FOR_SCATTER:
         message = (
             f"{len(strays)} of {len(seen.fits)} curves lie far outside their noise from the joint "
-            f"model, and count for less (the first: {label(strays[0])}). The constants are less "
+            f"model, and count for less (the first: {place(strays[0])}). The constants are less "
             "certain than their sigmas say."
         )
         doubts.append(Notice("stray-curves", message))

@@ -7,8 +7,8 @@ from itertools import compress
 
 import numpy as np
 
-from pvlab.analysis.series import Series, as_columns, label, reading_doubts
-from pvlab.errors import FitError, InputError, Notice
+from pvlab.analysis.series import Series, about_devices, as_columns, place, reading_doubts
+from pvlab.errors import FitError, Notice, UnfittableError
 from pvlab.fitting.api import fit_many
 from pvlab.fitting.observations import FITTED_KEY_POINTS, Block, KeyPoints, curve_blocks
 from pvlab.fitting.result import FitResult
@@ -65,36 +65,23 @@ class Survey:
 def survey(
     series: Series, model: str, *, breakdown: bool, cells: int | None, area_cm2: float | None
 ) -> Survey:
-    failures, notices = list(series.failures), []
-    counts = sorted({curve.cells for curve in series.curves})
-    if len(counts) > 1:
-        raise InputError(
-            f"These curves are of {counts[0]} and of {counts[-1]} cells, so not of one device. "
-            "Choose one with --device, or give --cells."
-        )
-    if len(names := sorted({c.device for c in series.curves if c.device})) > 1:
-        message = f"The curves name {len(names)} devices ({', '.join(names[:3])}), and are fitted "
-        notices.append(Notice("several-devices", message + "as one. Choose one with --device."))
-
+    failures, notices = list(series.failures), about_devices(series.curves)
     curves = series.curves if breakdown else [*map(_short_of_breakdown, series.curves)]
     if cut := sum(curve is not whole for curve, whole in zip(curves, series.curves, strict=True)):
         message = (
             f"Points far in reverse were left out of {cut} of the curves. --breakdown fits them."
         )
         notices.append(Notice("far-reverse", message))
-    fits = []
-    for fit in fit_many(curves, model, breakdown=breakdown):
-        if fit.failure:
-            failures.append(f"{label(fit.curve)}: {fit.error}")
-        else:
-            fits.append(fit)
+    tried = fit_many(curves, model, breakdown=breakdown)
+    fits = [fit for fit in tried if not fit.failure]
+    failures += [f"{place(fit.curve)}: {fit.error}" for fit in tried if fit.failure]
     pairs = [row for row in series.rows if not row.keys() & {"p_mp", "irradiance"}]
     tabled = [row for row in series.rows if row.keys() & {"p_mp", "irradiance"}]
     if not fits and not tabled:
         least = _FAINTEST * max((row["i_sc"] for row in pairs), default=0.0)
         pairs, tabled = [], [row for row in pairs if row["i_sc"] > least]
     rows = [*map(_row, fits), *tabled]
-    places = [label(fit.curve) for fit in fits] + [f"Row {k + 1}" for k in range(len(tabled))]
+    places = [place(fit.curve) for fit in fits] + [f"Row {k + 1}" for k in range(len(tabled))]
 
     kept = np.ones(len(rows), dtype=bool)
     for name, what in (("temperature_c", "temperature"), ("irradiance", "irradiance")):
@@ -104,14 +91,17 @@ def survey(
                 kept[index] = False
     fits, rows = list(compress(fits, kept)), list(compress(rows, kept))
     if not rows:
-        raise FitError(" ".join(["No curve could be fitted.", *failures[:3]]))
+        unfittable = all(isinstance(fit.failure, UnfittableError) for fit in tried)
+        raise (UnfittableError if unfittable else FitError)(
+            " ".join(["No curve could be fitted.", *failures[:3]])
+        )
     rows, from_current, assumed = _with_conditions(rows)
     areas = [area for fit in fits if (area := lit_area(fit.curve))]
     return Survey(
         fits,
         rows,
         pairs,
-        cells or (counts[0] if counts else 1),
+        cells or next((curve.cells for curve in series.curves), 1),
         area_cm2 or (float(np.median(areas)) if areas else None),
         from_current,
         (*notices, *assumed, *reading_doubts(series.curves)),

@@ -9,12 +9,14 @@ from pvlab.analysis.pvdr.equations import DARK, ILLUMINATED
 from pvlab.analysis.pvdr.reduce import reduce_deck
 from pvlab.analysis.pvdr.result import Reduction
 from pvlab.analysis.pvdr.sources import decks_in, decks_of
+from pvlab.analysis.sources import listed
 from pvlab.errors import InputError, Notice, PvlabError, UnfittableError
 from pvlab.formats.deck.cards import CALCULATED, UNITS, Deck, check_value, symbol
 from pvlab.formats.settings import ReadSettings
 from pvlab.inputs import PathLike, find_files, read_file
 from pvlab.model.constants import STANDARD_TEMPERATURE_C, ZERO_CELSIUS
 from pvlab.model.curve import Curve
+from pvlab.model.device import number
 
 Source = PathLike | Curve
 _TEMPERATURE_ASSUMED = Notice(
@@ -45,7 +47,11 @@ def pvdr(
     Raises:
         InputError: An argument is wrong, or all of the input is.
     """
-    cards, fix, start = _checked(cards), _checked(fix, listed=True), _checked(start, listed=True)
+    cards, fix, start = (
+        _checked(cards),
+        _checked(fix, calculated=True),
+        _checked(start, calculated=True),
+    )
     if temperature_c is not None:
         cards |= _checked({"TEMP": temperature_c + ZERO_CELSIUS})
     reading = reading or ReadSettings()
@@ -67,9 +73,11 @@ def pvdr(
     return reductions
 
 
-def _checked(given: Mapping[str, float] | None, *, listed: bool = False) -> dict[str, float]:
-    values = {symbol(name): float(value) for name, value in (given or {}).items()}
-    allowed = [name for names in CALCULATED.values() for name in names] if listed else list(UNITS)
+def _checked(given: Mapping[str, float] | None, *, calculated: bool = False) -> dict[str, float]:
+    values = {symbol(name): number(name, value) for name, value in (given or {}).items()}
+    allowed = (
+        [name for names in CALCULATED.values() for name in names] if calculated else list(UNITS)
+    )
     for name, value in values.items():
         if name not in allowed:
             raise InputError(f"{name} cannot be set so. Choose from: {', '.join(allowed)}.")
@@ -90,7 +98,7 @@ def _decks(
     sources: Source | Iterable[Source], reading: ReadSettings, reverse: Curve | None
 ) -> Iterator[Deck | Reduction]:
     """A file that cannot be read gives its failure."""
-    for source in [sources] if isinstance(sources, str | os.PathLike | Curve) else sources:
+    for source in listed(sources):
         if isinstance(source, Curve):
             yield from decks_of(source, reverse)
             continue

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pvlab.analysis.pvdr.equations import DARK, ILLUMINATED, MILLI, REVERSE
-from pvlab.analysis.series import as_generator
+from pvlab.analysis.sources import as_generator
 from pvlab.errors import InputError, Notice
 from pvlab.formats.deck.cards import Deck, Points
 from pvlab.formats.deck.reader import is_deck, read_decks

@@ -1,6 +1,5 @@
 """From paths and curves to one light curve for each cell."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,8 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pvlab.analysis.chunks import Job, as_files, load, plan
-from pvlab.analysis.series import as_generator
-from pvlab.errors import InputError
+from pvlab.analysis.sources import as_generator, label, listed
 from pvlab.inputs import PathLike, Unreadable
 from pvlab.model.curve import Array, Curve
 
@@ -28,7 +26,7 @@ class Unranked(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            self.error if self.curve is None else f"{self.source}, curve {self.curve}: {self.error}"
+            self.error if self.curve is None else f"{label(self.source, self.curve)}: {self.error}"
         )
 
 
@@ -51,13 +49,10 @@ def gather(sources: Source | Iterable[Source], job: Job) -> tuple[list[Curve], l
 
 
 def _items(sources: Source | Iterable[Source], job: Job) -> Iterator[Curve | Unreadable]:
-    given = [sources] if isinstance(sources, str | os.PathLike | Curve) else list(sources)
+    given = listed(sources)
     for source in given:
-        if isinstance(source, Curve):
-            if job.selection.admits(source.device, source.time):
-                yield source
-        elif not isinstance(source, str | os.PathLike):
-            raise InputError(f"Screening takes paths or curves, not a {type(source).__name__}.")
+        if isinstance(source, Curve) and job.selection.admits(source.device, source.time):
+            yield source
     files = as_files([source for source in given if not isinstance(source, Curve)])
     for chunk in plan(files, job):
         for group in load(chunk, job):

@@ -22,6 +22,8 @@ def odd_cells(
     shade: Mapping[Cells, float], unequal: Mapping[Cells, Mapping[str, float]], total: int
 ) -> dict[int, Changes]:
     """By each odd cell's index, the factors on its light and on its parameters."""
+    if not (isinstance(shade, Mapping) and isinstance(unequal, Mapping)):
+        raise InputError("shade and unequal are by cell, as in shade={3: 0.5}.")
     odd: dict[int, Changes] = {}
     for cells, fraction in shade.items():
         if not 0 <= number("shade", fraction) <= 1:

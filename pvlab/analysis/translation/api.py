@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis.series import Sources, as_columns, gather, label, measured_row, reading_doubts
+from pvlab.analysis.series import (
+    Sources,
+    about_devices,
+    as_columns,
+    gather,
+    measured_row,
+    place,
+    reading_doubts,
+)
 from pvlab.analysis.translation.corrections import Corrections
 from pvlab.errors import InputError, Notice, suggest
 from pvlab.fitting.settings import FitSettings
@@ -105,20 +113,21 @@ def translate(
         failures.append("A table of key points has no curve to translate.")
     for curve in series.curves:
         if obstacle := _obstacle(curve, row := measured_row(curve), procedure, given):
-            failures.append(f"{label(curve)} {obstacle}")
+            failures.append(f"{place(curve)} {obstacle}")
         else:
             originals.append(curve)
             rows.append(row)
     if not originals:
         raise InputError(" ".join(failures[:2]))
 
+    mixed = about_devices(originals)
     found = Corrections(procedure, originals, as_columns(rows), target, given)
     pairs = zip(originals, rows, strict=True)
     curves = [_moved(curve, row["i_sc"], procedure, target, found.values) for curve, row in pairs]
     measured = [measured_key_points(curve) for curve in curves]
     powers = np.array([each.values["p_mp"] for each in measured if each.values["p_mp"]])
     spread = float(powers.std(ddof=1) / powers.mean()) if len(powers) > 1 else math.nan
-    doubts = (*found.notices, *_doubts(rows, measured, target, spread, found.values))
+    doubts = (*mixed, *found.notices, *_doubts(rows, measured, target, spread, found.values))
     return Translation(
         procedure,
         target.temperature_c,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvlab.analysis.series import as_generator
+from pvlab.analysis.sources import as_generator
 from pvlab.display.fit_facts import curve_facts, quality_facts
 from pvlab.display.tables import estimate_text
 from pvlab.display.text import printable, quantity
