@@ -183,7 +183,8 @@ def _judge(stage: Stage, values: Values, points: Points) -> None:
     leakage = points.measured
     if "A" in values and "VB" in values:
         leakage = leakage - _knee_current(values, points.voltage)
-    if "A" in stage.values and not _is_steep(values, points):
+    bends = leakage[-1] < (1 - _LEAST_SHARE) * points.measured[-1]
+    if "A" in stage.values and bends and not _is_steep(values, points):
         stage.undetermined |= stage.values.keys() & _KNEE
         stage.warn(
             "superlinear-reverse",

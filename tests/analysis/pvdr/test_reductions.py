@@ -289,3 +289,10 @@ def test_a_knee_flattened_by_an_unknown_rs_is_not_passed_off(tmp_path):
     with_card = run(tmp_path, text(points, cards="RS 2e-4"))
     assert not with_card.warnings
     assert values(with_card, "G A VB") == approx(truth("G A VB"), rel=1e-4)
+
+
+def test_a_straight_curve_short_of_a_fixed_vb_is_not_said_to_bend(tmp_path):
+    points = junction(np.linspace(-10, -1, 8), 0, RS=0.0)
+    points[:, 1] *= 1 + 1e-3 * np.resize([-1, 1], 8)
+    found = run(tmp_path, text(points, cards="VB -100", data="DC VB"))
+    assert (codes(found), found.origins["A"]) == ({"undetermined"}, "undetermined")
