@@ -26,7 +26,7 @@ def save_curves(
 
     A file that pvlab did not write is replaced only with `force`.
     """
-    path, curves = Path(output), listed(curves, Curve, "curves, such as a simulation's .curve")
+    path, curves = Path(output), listed(curves, (Curve,), "curves, such as a simulation's .curve")
     check_output(path, SUFFIXES, force=force)
     if path.suffix.lower() == ".xlsx":
         _workbook(curves, path)

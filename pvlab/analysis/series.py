@@ -44,7 +44,7 @@ def gather(
 ) -> Series:
     """Raises InputError if there is nothing at all."""
     series, paths = Series(), []
-    for source in listed(sources, PATH_OR_CURVE | Mapping, "paths, curves or key points"):
+    for source in listed(sources, (*PATH_OR_CURVE, Mapping), "paths, curves or key points"):
         if isinstance(source, Curve):
             series.curves.append(source)
         elif isinstance(source, Mapping):

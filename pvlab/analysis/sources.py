@@ -3,18 +3,17 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
-from types import UnionType
 from typing import Any
 
 from pvlab.errors import InputError
 from pvlab.model.curve import Curve
 from pvlab.model.orientation import orient
 
-PATH_OR_CURVE: UnionType = str | os.PathLike | Curve
+PATH_OR_CURVE = (str, os.PathLike, Curve)
 
 
 def listed(
-    sources: Any, kinds: type | UnionType = PATH_OR_CURVE, words: str = "paths or curves"
+    sources: Any, kinds: tuple[type, ...] = PATH_OR_CURVE, words: str = "paths or curves"
 ) -> list[Any]:
     """One of these kinds, or an iterable of them, as a list."""
     many = isinstance(sources, Iterable) and not isinstance(sources, kinds)
