@@ -57,9 +57,10 @@ class Tally:
     def of(cls, outcomes: Sequence[Outcome]) -> "Tally":
         tally = cls(len(outcomes))
         for outcome in outcomes:
-            for notice in outcome.result.warnings:
-                tally.warned[notice.code] += 1
-                tally.examples.setdefault(notice.code, notice.message)
+            # A curve counts once, however many of its warnings share a code.
+            for code, message in {n.code: n.message for n in outcome.result.warnings}.items():
+                tally.warned[code] += 1
+                tally.examples.setdefault(code, message)
             if outcome.result.failure:
                 tally.failed += 1
                 tally.bad_input += isinstance(outcome.result.failure, InputError)

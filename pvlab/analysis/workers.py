@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
@@ -18,6 +19,7 @@ R = TypeVar("R")
 
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 120.0
+_ADDRESS = re.compile(r"(\w+://)?([\w.-]+|\[[\w:.%]+\]):[0-9]{1,5}(/.*)?")
 
 
 def cores() -> int:
@@ -58,6 +60,11 @@ def on_cluster(
     work: Callable[[T], R], tasks: Iterable[T], scheduler: str
 ) -> Generator[R, None, None]:
     """Dask gives the tasks of a worker that dies to the others."""
+    if not _ADDRESS.fullmatch(scheduler):
+        # Dask would stall on it, and then print a traceback as it closes.
+        raise InputError(
+            f"--scheduler takes an address such as tcp://HOST:8786, not {scheduler!r}."
+        )
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -131,7 +131,7 @@ class Summary:
                     "device": curve.device,
                     "error": result.error,
                     "cells": [_brief(name, known.get(name, (math.nan,))[0]) for name in LISTED],
-                    "codes": [notice.code for notice in result.warnings],
+                    "codes": list(dict.fromkeys(notice.code for notice in result.warnings)),
                 }
             )
         if result.failure:

@@ -1,5 +1,6 @@
 import os
 import socket
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -8,6 +9,8 @@ import pvlab
 from pvlab.analysis import chunks, workers
 from pvlab.analysis.batch import fit_batch, fit_files
 from pvlab.analysis.chunks import Job
+from pvlab.analysis.outcomes import Outcome, Tally
+from pvlab.errors import Notice
 from pvlab.store.folder import Store
 from pvlab.store.sweep import Point, Sweep
 from tests.store.helpers import cell, measure, write_csv
@@ -53,6 +56,19 @@ def test_a_bad_sweep_does_not_take_its_run_with_it(tmp_path):
 def test_a_worker_process_that_dies_is_a_clear_error():
     with pytest.raises(pvlab.PvlabError, match="worker process died"):
         list(workers.on_cores(os._exit, [1], 1))
+
+
+def test_a_curve_counts_once_under_each_warning():
+    curve = replace(
+        cell(0), warnings=(Notice("doubt", "Of one kind."), Notice("doubt", "Another."))
+    )
+    assert Tally.of([Outcome(pvlab.fit(curve))] * 3).warned["doubt"] == 3
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "127.0.0.1:1:2"])
+def test_a_malformed_address_is_refused_before_dask_sees_it(archive, address):
+    with pytest.raises(pvlab.InputError, match="tcp://HOST:8786"):
+        list(fit_files(archive, scheduler=address))
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(archive, monkeypatch):
