@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from pvlab.errors import InputError, PvlabError
-from pvlab.formats.curves import read_data_file
 from pvlab.formats.settings import ReadSettings
 from pvlab.model.curve import Curve
 from pvlab.model.measured import measured_key_points
@@ -106,6 +105,8 @@ def read_file(path: Path, settings: ReadSettings | None = None) -> Iterator[Curv
 
             yield from read_points(path)
         else:
+            from pvlab.formats.curves import read_data_file
+
             yield from read_data_file(path, settings or ReadSettings())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from error

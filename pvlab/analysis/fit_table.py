@@ -67,12 +67,12 @@ def _parts(outcome: Outcome) -> tuple[list[str | None], list[float | None], list
     if not read:
         numbers = [None] * len(numbers)
     numbers += curve.irradiance, curve.area_cm2
-    estimates = {**result.parameters, **result.key_points}
+    estimates = result.parameters.to_dict() | result.key_points.to_dict()
     for name in _ESTIMATES:
-        numbers += estimates.get(name, _UNKNOWN)
+        numbers += estimates[name].values() if name in estimates else _UNKNOWN
     numbers += map(result.measured.get, _MEASURED)
     noise = result.noise
     numbers += result.rmse, result.reduced_chi2, *(noise[:2] if noise else _UNKNOWN)
-    codes = " ".join([notice.code for notice in result.warnings])
+    codes = " ".join({notice.code: None for notice in result.warnings})
     remarks = [noise.source if noise else None, codes, result.error]
     return [*labels, result.status, result.model, result.method], numbers, remarks

@@ -1,5 +1,6 @@
 """What the commands that fit many curves share: workers, and how results are shown."""
 
+import gc
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -26,6 +27,8 @@ ForceOption = Annotated[
 ]
 _SHOWN_IN_FULL = 3
 _PLOTTED = 60
+# At Python's usual 700, a twentieth of a batch's time goes on looking for reference cycles.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _AS_MEASURED = "as measured"
 
 
@@ -120,6 +123,7 @@ def fit_and_show(
 
         check_plot_path(plot)
         check_output(plot, [plot.suffix.lower()], files, force=True)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     console = results()
     width = console.width if console.is_terminal else None
     lines = None if json or batch.output else FitLines(width)

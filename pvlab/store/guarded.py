@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5d, h5g, h5l, h5s, h5z
+from h5py import h5d, h5g, h5l, h5s, h5t, h5z
 
 from pvlab.store.info import RunFileError, require_known_format
 from pvlab.store.layout import FORMAT_NAME
@@ -84,6 +85,11 @@ def _elsewhere(path: Path, name: str) -> RunFileError:
     )
 
 
+@lru_cache(maxsize=256)
+def _memory_type(dtype: np.dtype[Any]) -> Any:
+    return h5t.py_create(dtype)
+
+
 class Node:
     """A group. h5py's low-level calls open a short run in a third of the time of its usual ones."""
 
@@ -134,6 +140,7 @@ class Vector:
         shape = self._space.shape
         if len(shape) != 1 or self._dtype.kind not in kinds:
             raise ValueError(f"{name!r} has the wrong shape or type")
+        self._memory_type = _memory_type(self._dtype)
         filters = (properties.get_filter(n)[0] for n in range(properties.get_nfilters()))
         if not set(filters) <= set(_FILTERS):
             raise ValueError(f"{name!r} is packed in a way that pvlab does not use")
@@ -159,9 +166,11 @@ class Vector:
         count = len(range(start, stop, step))
         self._require_readable(count)
         values = np.zeros(count, self._dtype)
-        if count:
+        if count == self.length:
+            self._handle.read(h5s.ALL, h5s.ALL, values, self._memory_type)
+        elif count:
             self._space.select_hyperslab((start,), (count,), (step,))
-            self._handle.read(h5s.create_simple((count,)), self._space, values)
+            self._handle.read(h5s.create_simple((count,)), self._space, values, self._memory_type)
         return values
 
     def _require_readable(self, rows: int) -> None:

@@ -181,7 +181,7 @@ class Run:
 
     def _offsets(self, group: str, name: str, start: int, stop: int) -> Any:
         offsets = self._vector(group, name).read(start, stop + 1).astype(np.int64)
-        if (np.diff(offsets) < 0).any():
+        if (offsets[1:] < offsets[:-1]).any():
             raise ValueError(f"the offsets of {group!r} run backwards")
         return offsets
 
