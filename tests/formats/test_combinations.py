@@ -105,6 +105,8 @@ def test_what_is_no_reading_is_left_out(read, text, code, lost):
     ("header", "name", "value"),
     [
         ("Area (cm2): 25 mm2", "area_cm2", 0.25),
+        ("Sample,Area (cm2)\nx,0.25\n", "area_cm2", 0.25),
+        ("Comment,small area\nPoints,77", "area_cm2", None),
         ("Area: 5 x 5 mm", "area_cm2", 0.25),
         ("Cell area: 0.5 cm x 0.5 cm", "area_cm2", 0.25),
         ("Area: 2.5 x 10^-5 m2", "area_cm2", 0.25),

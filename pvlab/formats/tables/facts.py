@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from pvlab.formats.tables.cells import PLAIN_NUMBER, SPACES, split, to_number
 from pvlab.formats.tables.labels import CONDITIONS, Label, parse_label
@@ -60,7 +61,20 @@ def parse_facts(lines: Sequence[str], separator: str, mark: str = ".") -> list[F
             # After a colon, a comma is part of the text.
             value = written[len(key) :].strip(':= \t,;"')
         facts += measures or [Fact(parse_label(key), " ".join(value.lstrip(":= \t").split()))]
-    return _numbered_together(facts)
+    return _numbered_together([*_under_names(kept, separator), *facts])
+
+
+def _under_names(lines: Sequence[str], separator: str) -> Iterator[Fact]:
+    """Conditions in a row of values under a row of keys, with too few numbers to be a table."""
+    rows = (split(line, separator) for line in lines if len(line) < _LONGEST_LINE)
+    for keys, values in pairwise(rows if separator != SPACES else ()):
+        if len(keys) != len(values) or any(_LEADING_NUMBER.match(key) for key in keys):
+            continue
+        for key, value in zip(keys, values, strict=True):
+            fact = measure(key, value)
+            is_key = fact and parse_label(key).unit and not re.search("[:=]| [0-9]", key)
+            if fact and is_key and fact.label.quantity in CONDITIONS and not fact.label.by_unit:
+                yield fact
 
 
 def _is_measure(label: Label) -> bool:
