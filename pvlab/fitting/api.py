@@ -15,13 +15,13 @@ from pvlab.fitting.request import Request, build_request, parameter_names
 from pvlab.fitting.result import FitResult
 from pvlab.fitting.selection import choose
 from pvlab.fitting.settings import MODELS, FitSettings
+from pvlab.model.constants import MOST_VOLTS_A_CELL
 from pvlab.model.curve import Curve
 from pvlab.model.orientation import orient
 
 _BATCH_POINTS = 16_000  # few enough for the processor's cache, enough to hide Python's share
 _HEAP_BYTES = 24_000_000
 _WINDOW = 4096  # curves sorted by length at a time, so that little of a batch is padding
-_MOST_VOLTS_A_CELL = 3.5  # above this, diodes of ideality 1 and 2 mean a wrong count of cells
 
 
 def fit(
@@ -170,7 +170,7 @@ def _obstacle(curve: Curve, request: Request) -> FitError | None:
         )
     if layout.diodes == 2:
         knee = voltage[current > min(current.min(), 0.0) * 0.03].max(initial=0.0)
-        if knee > _MOST_VOLTS_A_CELL * curve.cells:
+        if knee > MOST_VOLTS_A_CELL * curve.cells:
             return FitError(
                 f"{knee:.3g} V is too much for {curve.cells} in series, and the {request.model} "
                 "model depends on the number of cells. Give --cells."

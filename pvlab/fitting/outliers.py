@@ -13,6 +13,7 @@ from pvlab.fitting.criteria import Evaluation, evaluate
 from pvlab.fitting.noise import CURRENT, VOLTAGE
 from pvlab.fitting.optimum import WEIGHTED, Optimum
 from pvlab.fitting.uncertainty import leverage
+from pvlab.model.constants import MAD_TO_SIGMA
 from pvlab.model.curve import Array, Mask
 from pvlab.model.elementwise import column, greater, some
 
@@ -21,7 +22,6 @@ _MOST_ASIDE = 0.15
 _SPIKE = 0.12  # of the curve's whole current
 _SUSPECT = 4.0  # robust standard deviations
 _BEYOND_KNOWN_NOISE = 4.4
-_MAD_TO_SIGMA = 1.4826
 _FALSE_ALARMS = 1 / 500  # a curve, roughly
 _ROUNDING = 1e-7  # scaled residuals below this are exact data's own digits
 
@@ -66,7 +66,7 @@ def suspects(optimum: Optimum, state: Evaluation, inverse: Array) -> Mask:
     kept = optimum.batch.weight > 0
     count = kept[rows].sum(axis=1)
     ranked = np.sort(np.where(kept[rows], size[rows], np.inf), axis=1)
-    scales = np.maximum(_MAD_TO_SIGMA * ranked[np.arange(len(rows)), count // 2], ~estimated[rows])
+    scales = np.maximum(MAD_TO_SIGMA * ranked[np.arange(len(rows)), count // 2], ~estimated[rows])
     odd = (largest[rows] > _SUSPECT * scales) & (count >= _FEWEST_POINTS)
     for row, scale in zip(rows[odd], scales[odd], strict=True):
         own = score[row, kept[row]]
@@ -95,7 +95,7 @@ def confirmed(optimum: Optimum, whole: Batch, aside: Mask, inverse: Array) -> Ma
         limit = np.sqrt(2 * np.log(len(kept) / _FALSE_ALARMS))
         if optimum.noise.unknown[place].any():  # Student's t, with a third of the points an axis
             limit *= 1 + 0.75 * (limit**2 + 1) / max(len(kept) - optimum.theta.shape[1], 1)
-        scale = np.full(len(out), max(_MAD_TO_SIGMA * np.median(abs(own)), 1.0))
+        scale = np.full(len(out), max(MAD_TO_SIGMA * np.median(abs(own)), 1.0))
         if own[1:] @ own[:-1] > 0.3 * (own @ own):  # where the model is off, so may a point be
             after = np.minimum(np.searchsorted(kept, out), len(kept) - 1)
             scale = np.maximum(

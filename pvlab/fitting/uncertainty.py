@@ -15,6 +15,7 @@ from pvlab.model.key_points import key_junction_voltages
 
 _RIDGE = 1e-14  # keeps a direction that the curve leaves open finite, and huge
 _COPIES = 200
+_POINTS = 500  # a longer curve's copies are refitted in parts, to bound the memory
 _NUDGE = 1e-4  # of a diode's voltage a, for the one derivative taken by difference
 
 
@@ -47,20 +48,27 @@ def bootstrap(
     """The scatter about each fit of refits to noisy copies of its own curve. Seeded."""
     covariance = np.full((*theta.shape, theta.shape[1]), np.nan)
     for row in np.flatnonzero(np.isfinite(theta).all(axis=1)):
-        rows = np.full(_COPIES, row)
-        part, whole = frame.take(rows), batch.take(rows)
         kept = batch.weight[row] > 0
-        copies = Batch(*(field[:, kept] if field.shape[1] > 1 else field for field in whole))
-        draws = np.random.default_rng(0).standard_normal((2, *copies.voltage.shape))
-        draws /= np.sqrt(copies.weight)
-        # The readings' voltages stay, in order: the truth behind each is what moves.
-        true_voltage = copies.voltage + draws[0] * np.sqrt(copies.variance_v)
-        current = part.circuit(theta[rows]).current(true_voltage)
-        copies = copies._replace(current=current + draws[1] * np.sqrt(copies.variance_i))
-        errors = refit(part, theta[rows], copies) - theta[row]
+        own = Batch(
+            *(field[:, kept] if field.shape[1] > 1 else field for field in batch.take(row[None]))
+        )
+        random = np.random.default_rng(0)
+        refits = []
+        for rows in np.array_split(np.full(_COPIES, row), min(1 + kept.sum() // _POINTS, _COPIES)):
+            part = frame.take(rows)
+            copies = _noisy_copies(own.take(0 * rows), part.circuit(theta[rows]), random)
+            refits.append(refit(part, theta[rows], copies))
+        errors = np.concatenate(refits) - theta[row]
         errors = errors[np.isfinite(errors).all(axis=1)]
         covariance[row] = errors.T @ errors / len(errors)
     return covariance
+
+
+def _noisy_copies(batch: Batch, circuit: Circuit, random: "np.random.Generator") -> Batch:
+    """The readings' voltages stay, in order: the truth behind each is what moves."""
+    draws = random.standard_normal((2, *batch.voltage.shape)) / np.sqrt(batch.weight)
+    current = circuit.current(batch.voltage + draws[0] * np.sqrt(batch.variance_v))
+    return batch._replace(current=current + draws[1] * np.sqrt(batch.variance_i))
 
 
 def key_points_with_sigmas(

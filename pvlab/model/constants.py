@@ -1,4 +1,4 @@
-"""Physical constants, exact in the SI."""
+"""Constants: those of physics, exact in the SI, and the few that several packages judge by."""
 
 BOLTZMANN = 1.380649e-23  # J/K
 ELEMENTARY_CHARGE = 1.602176634e-19  # C
@@ -6,6 +6,8 @@ VOLTS_PER_KELVIN = BOLTZMANN / ELEMENTARY_CHARGE
 ZERO_CELSIUS = 273.15  # K
 STANDARD_TEMPERATURE_C = 25.0
 STANDARD_IRRADIANCE = 1000.0  # W/m²
+MAD_TO_SIGMA = 1.4826  # a median absolute deviation of normal noise, to its standard deviation
+MOST_VOLTS_A_CELL = 3.5  # more than this means a wrong count of cells
 
 
 def thermal_voltage(temperature_c: float) -> float:

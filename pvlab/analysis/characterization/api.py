@@ -19,7 +19,7 @@ from pvlab.fitting.joint import JointFit
 from pvlab.fitting.result import Estimate
 from pvlab.fitting.settings import FitSettings
 from pvlab.formats.settings import ReadSettings
-from pvlab.model.constants import STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C
+from pvlab.model.constants import MOST_VOLTS_A_CELL, STANDARD_IRRADIANCE, STANDARD_TEMPERATURE_C
 from pvlab.model.curve import Array, Curve
 from pvlab.model.device import LAWS, Device, checked
 from pvlab.model.key_points import incident_power, key_points
@@ -31,7 +31,6 @@ from pvlab.store.selection import Moment, Selection
 Estimates = Mapping[str, Estimate]
 
 _METHODS = ("odr", "odr-weighted", "ols")
-_MOST_VOLTS_A_CELL = 3.5
 _POOR_PREDICTION = 0.02
 _ENOUGH_TO_REGRESS = 8  # measurements, where the irradiance varies too
 _FAR_FROM_MODEL = 4.0  # times a curve's noise
@@ -296,7 +295,7 @@ def _doubts(seen: Survey, joint: JointModel, power_error: float) -> list[Notice]
         listed = "; ".join(f"{', '.join(names)} ({why})" for why, names in reasons.items())
         message = f"Left open: {listed}. Trust the device only near the measured conditions."
         doubts.append(Notice("open-constants", message))
-    if (seen.table["v_oc"] > _MOST_VOLTS_A_CELL * device.cells).any():
+    if (seen.table["v_oc"] > MOST_VOLTS_A_CELL * device.cells).any():
         message = "This is too many volts for the number of cells, so the ideality and Jiřík's "
         doubts.append(
             Notice("check-cells", message + "constants are not those of a cell. Give --cells.")

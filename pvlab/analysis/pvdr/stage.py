@@ -9,11 +9,11 @@ import numpy as np
 from pvlab.analysis.pvdr.equations import Values, calculated
 from pvlab.errors import Notice, UnfittableError
 from pvlab.formats.deck.cards import Points
+from pvlab.model.constants import MAD_TO_SIGMA
 from pvlab.model.curve import Array, Curve
 
 _STEP = 1e-6
 _RIDGE = 1e-14  # keeps a direction that the points leave open finite, and huge
-_MAD_TO_SIGMA = 1.4826
 
 
 @dataclass
@@ -116,4 +116,4 @@ def roughness(voltage: Array, current: Array) -> float:
     span = voltage[2:] - voltage[:-2]
     share = np.divide(voltage[1:-1] - voltage[:-2], span, np.full_like(span, 0.5), where=span != 0)
     off = current[1:-1] - (1 - share) * current[:-2] - share * current[2:]
-    return float(_MAD_TO_SIGMA * np.median(abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2)))
+    return float(MAD_TO_SIGMA * np.median(abs(off) / np.sqrt(1 + share**2 + (1 - share) ** 2)))

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from pvlab.analysis.screening.cells import key_point
 from pvlab.errors import Notice
 from pvlab.fitting.result import FitResult
+from pvlab.model.constants import MAD_TO_SIGMA
 from pvlab.model.curve import Array, Mask
 
 Rows = NDArray[np.intp]
 # The least relative difference between two populations that is worth telling of.
 MARKERS = {"i_sc": 0.02, "v_oc": 0.01, "fill_factor": 0.03}
 _FEWEST, _LEAST_SHARE = 4, 0.05
-_MAD_TO_SIGMA = 1.4826
 # Halves of one bell are 2.7 apart. Small groups are often tight by chance, and must be further.
 _APART, _SMALL_GROUP = 3.6, 28.0
 _KELVIN, _SHARE = 2.0, 0.02
@@ -47,7 +47,7 @@ def _split(values: Array, fewest: int, least: float) -> Mask | None:
     size = int(sizes[between.argmax()])
     groups = ordered[:size], ordered[size:]
     low, high = (float(np.median(group)) for group in groups)
-    spreads = [_MAD_TO_SIGMA * np.median(abs(group - np.median(group))) for group in groups]
+    spreads = [MAD_TO_SIGMA * np.median(abs(group - np.median(group))) for group in groups]
     needed = _APART + _SMALL_GROUP / min(size, count - size)
     if high - low < max(least * high, needed * np.sqrt(np.mean(np.square(spreads)))):
         return None
