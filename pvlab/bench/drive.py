@@ -10,8 +10,9 @@ from pvlab.bench.errors import LimitError, OverRangeError, WiringError
 from pvlab.bench.session import Session
 from pvlab.errors import InputError
 from pvlab.store.sweep import Flag, Point
-from pvlab_drivers import DriverError, OptionError, Sample
+from pvlab_drivers import DriverError, Sample
 from pvlab_drivers import Flag as DriverFlag
+from pvlab_drivers.errors import OptionError
 
 SMALLEST_STEP = 0.005  # V
 _FLAGS = {
@@ -214,13 +215,15 @@ class Drive:
         while level + step <= min(self.reach, abs(start) + 0.3 + 2 * abs(zero.voltage)):
             level += step
             point = self.probe(side * level)
-            if abs(point.voltage - zero.voltage) > clear:
-                again = self.probe(side * level)
-                if abs(again.voltage - zero.voltage) > clear:
-                    return Response(zero, stdev(currents), again)
-            elif abs(point.current - zero.current) > 0.1 * self.limits.current:
-                if abs(zero.voltage) > 0.05:
-                    return Response(zero, stdev(currents), point)
+            moved = abs(point.voltage - zero.voltage) > clear
+            stiff = not moved and abs(point.current - zero.current) > 0.1 * self.limits.current
+            if moved or (stiff and abs(zero.voltage) > 0.05):
+                back, again = self.probe(start), self.probe(side * level)
+                least = clear / 2 if moved else 3 * stdev(voltages)
+                if caused(point.voltage, back.voltage, again.voltage, least):
+                    return Response(zero._replace(voltage=back.voltage), stdev(currents), again)
+                zero = back
+            if stiff:
                 break
             step = max(min(2 * step, longest, headroom / 2), SMALLEST_STEP)
         raise WiringError(self._no_response(zero, self.probe(side * level), stdev(currents)))
@@ -372,6 +375,15 @@ class Drive:
 def sign(value: float) -> int:
     """+1 or -1, also for a signed zero."""
     return int(math.copysign(1, value))
+
+
+def caused(there: float, back: float, there_again: float, least: float) -> int:
+    """The sign of what a step of the source does to a reading, or 0 if that is not clear.
+
+    A drift, or one jump of the lamp, pushes the step back and the step out in opposite ways.
+    """
+    changes = there - back, there_again - back
+    return (min(changes) > least) - (max(changes) < -least)
 
 
 def _lead_drop(current: float) -> float:

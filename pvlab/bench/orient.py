@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvlab.bench.drive import Drive, Frame, OperatingPoint, Response, sign
+from pvlab.bench.drive import Drive, Frame, OperatingPoint, Response, caused, sign
 from pvlab.bench.errors import WiringError
 from pvlab.bench.march import Goal, march
 
@@ -13,6 +13,7 @@ _ORIENTATIONS = {"auto": None, "straight": 1, "crossed": -1}
 _OFFSET = 0.02  # V: what a source and a voltmeter may be off by at zero
 _KNEE = 3.0  # times the conductance near 0 V
 _HIGHEST_KNEE = 1.5  # V a cell; a knee beyond this may be breakdown
+_FALSE_ALARMS = 10  # from the light, before a walk gives up
 
 
 class Light(NamedTuple):
@@ -79,16 +80,28 @@ def _lit_orientation(drive: Drive, response: Response, known: int | None) -> int
     if known:
         return known
     clear = 8 * response.sigma_i + 0.02 * abs(zero.current)
-
-    def change(trail: list[OperatingPoint]) -> float:
-        return sign(zero.current) * (trail[-1].current - zero.current)
-
-    goal = Goal(_either_way(drive), until=lambda trail: abs(change(trail)) > clear)
     for side in _sides(drive):
-        trail = _walk(drive, side, goal)
-        if goal.until(trail):
-            return -side * sign(change(trail))  # The current falls toward forward bias.
+        if change := _current_change(drive, side, clear):
+            return -side * sign(zero.current) * change  # The current falls toward forward bias.
     raise _undecided(drive)
+
+
+def _current_change(drive: Drive, side: int, clear: float) -> int:
+    """Walk until the source, and not the light, moves the current. Returns which way, or 0."""
+    back = there = drive.probe(drive.zero(side))
+
+    def changed(trail: list[OperatingPoint]) -> bool:
+        return abs(trail[-1].current - back.current) > clear
+
+    for _ in range(_FALSE_ALARMS):
+        trail = [there]
+        march(drive, trail, side, Goal(_either_way(drive), until=changed))
+        if not changed(trail):
+            break
+        back, there = drive.probe(drive.zero(side)), drive.probe(trail[-1].set_point)
+        if change := caused(trail[-1].current, back.current, there.current, clear / 2):
+            return change
+    return 0
 
 
 def _dark_orientation(drive: Drive, response: Response, known: int | None) -> tuple[int, int]:
