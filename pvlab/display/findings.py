@@ -43,7 +43,7 @@ def finding_lines(findings: Mapping[str, Record]) -> Iterator[str]:
         yield f"Assumed, with no sensor: {names}."
     if (found := findings.get("hysteresis")) and found["index"] is not None:
         yield (
-            f"Hysteresis index {found['index']:.3f}: Pmp {quantity(found['p_mp_reverse'], 'W')} "
+            f"Hysteresis index {found['index']:z.3f}: Pmp {quantity(found['p_mp_reverse'], 'W')} "
             f"reverse, {quantity(found['p_mp_forward'], 'W')} forward, at "
             f"{quantity(found['scan_rate'], 'V/s')}."
         )
@@ -67,7 +67,8 @@ def checks_view(checks: Iterable[Record]) -> RenderableType:
 
 def _stabilisation(found: Record) -> Iterator[str]:
     parts = [
-        f"{trend['mean']:.{digits}f} {unit}, drifting {trend['drift_per_min']:+.{digits + 2}f} ± "
+        f"{trend['mean']:.{digits}f} {unit}, "
+        f"drifting {trend['drift_per_min']:+z.{digits + 2}f} ± "
         f"{trend['drift_margin_per_min']:.{digits + 2}f} {step}/min"
         for name, unit, step, digits in (
             ("temperature_c", "°C", "K", 2),
@@ -85,7 +86,7 @@ def _tracking(found: Record) -> str:
     if found["efficiency"] is not None:
         values.append(f"efficiency {quantity(found['efficiency'], '%')}")
     drift, margin = found["drift_percent_per_min"], found["drift_margin_percent_per_min"]
-    moving = "" if drift is None else f", drifting {drift:+.2f} ± {margin:.2f} %/min"
+    moving = "" if drift is None else f", drifting {drift:+z.2f} ± {margin:.2f} %/min"
     lead = "Settled at" if found["settled"] else "Ended at"
     return f"{lead} {', '.join(values)} (mean of the last {lasted(found['window'])}{moving})."
 

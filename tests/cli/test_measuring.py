@@ -13,6 +13,7 @@ from pvlab.bench.errors import BenchError
 from pvlab.bench.file import load_bench
 from pvlab.bench.session import opened
 from pvlab.bench.shipped import templates
+from pvlab.display.findings import finding_lines
 from pvlab.display.live import LivePicture
 from pvlab.display.measuring import Progress
 from pvlab.fitting.settings import FitSettings
@@ -94,6 +95,12 @@ def test_the_mock_runs_a_whole_sweep_and_says_why_it_has_no_fit(cli):
         "failed",
     )
     assert "read constants" in done.err
+    assert fit["error"] in done.err
+
+
+def test_a_device_with_no_hysteresis_has_an_index_with_no_sign():
+    found = {"index": -1e-4, "p_mp_reverse": 0.9999, "p_mp_forward": 1.0, "scan_rate": 0.1}
+    assert next(finding_lines({"hysteresis": found})).startswith("Hysteresis index 0.000:")
 
 
 def test_a_real_prompt_with_no_input_is_an_error():

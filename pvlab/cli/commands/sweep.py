@@ -99,7 +99,9 @@ def sweep(
 
         save(fit_figure(measurement.fits), plot)
         say(f"Drew {plot}.")
-    if watch.failed_fits:
+    if watch.failed_fits and measurement.run.sweeps == 1:
+        complain(f"The curve is stored, but could not be fitted. {measurement.fits[0].error}")
+    elif watch.failed_fits:
         complain(f"{watch.failed_fits} of {measurement.run.sweeps} curves could not be fitted.")
     if skipped := measurement.findings.get("skipped"):
         complain(f"{skipped['repeats']} of the repeats could not be measured.")
