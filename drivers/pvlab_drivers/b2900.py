@@ -28,6 +28,7 @@ class B2900(Smu):
     VOLTAGE_RANGES = absolute(
         (0.2, 0.015, 2.25e-4), (2, 0.02, 3.5e-4), (20, 0.015, 5e-3), (200, 0.015, 5e-2)
     )
+    # Its own data sheet, which agrees with the Keithley 2600's on all but the top range.
     CURRENT_RANGES = absolute(
         (1e-7, 0.06, 1e-10),
         (1e-6, 0.025, 5e-10),

@@ -37,7 +37,7 @@ class Dl3000(SourceInstrument):
     @property
     def capabilities(self) -> Capabilities:
         four_wire = self.options("source", LoadOptions).four_wire
-        return replace(super().capabilities, four_wire=four_wire, opens_when_off=True)
+        return replace(super().capabilities, four_wire=four_wire)
 
     def ranges(self, role: Role) -> Sequence[Range]:
         if role == "voltmeter":

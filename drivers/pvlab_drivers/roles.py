@@ -49,18 +49,14 @@ class Capabilities:
         kind: "bipolar" sources and sinks at either sign. "unipolar" gives positive voltages and
             cannot sink. "load" only sinks, at positive voltages.
         min_voltage: The lowest set point.
-        buffer_points: The longest sweep that it runs by itself; 0 if it runs none.
         four_wire: Remote sense is in use, so the set point is the device's own voltage.
-        opens_when_off: Off disconnects the device. Otherwise off is about 0 V.
     """
 
     kind: Literal["bipolar", "unipolar", "load"]
     min_voltage: float
     max_voltage: float
     max_current: float
-    buffer_points: int = 0
     four_wire: bool = False
-    opens_when_off: bool = False
 
 
 class Clock(Protocol):

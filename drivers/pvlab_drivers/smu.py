@@ -67,12 +67,7 @@ class Smu(SourceInstrument):
 
     @property
     def capabilities(self) -> Capabilities:
-        return replace(
-            super().capabilities,
-            buffer_points=self.BUFFER_POINTS,
-            four_wire=self.settings.four_wire,
-            opens_when_off=True,
-        )
+        return replace(super().capabilities, four_wire=self.settings.four_wire)
 
     def configure(self, max_voltage: float, current_limit: float) -> None:
         held, self._current_range = self._current_range, None

@@ -13,8 +13,10 @@ from pvlab.bench.file import load_bench
 from pvlab.bench.orient import look, orient
 from pvlab.bench.session import LEFT_ON, Session, opened
 from pvlab.bench.shipped import DEFAULT_FILE
-from pvlab_drivers import DriverError, Flag, LibraryError, Meter, Role
-from pvlab_drivers import discover as list_instruments
+from pvlab_drivers import DriverError, Flag, Meter
+from pvlab_drivers.discovery import discover as list_instruments
+from pvlab_drivers.errors import LibraryError
+from pvlab_drivers.roles import Role
 
 _DARK = 5.0  # W/m²
 _NIGHT_OFFSET = -20.0  # W/m²: a thermopile in the dark reads a little below zero

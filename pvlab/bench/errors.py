@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pvlab.errors import InputError, PvlabError
-from pvlab_drivers import DriverError, OptionError
+from pvlab_drivers import DriverError
+from pvlab_drivers.errors import OptionError
 
 
 class BenchError(PvlabError):

@@ -15,7 +15,8 @@ from pvlab.bench.config import Config
 from pvlab.bench.errors import translated
 from pvlab.bench.shipped import DEFAULT_FILE, shipped_benches
 from pvlab.errors import InputError, suggest
-from pvlab_drivers import ROLES, plan
+from pvlab_drivers.registry import plan
+from pvlab_drivers.roles import ROLES
 
 if TYPE_CHECKING:
     from pvlab_sim import Settings

@@ -12,7 +12,8 @@ import tomli_w
 
 from pvlab.bench.file import BenchFile, load_bench
 from pvlab.errors import InputError
-from pvlab_sim import Server, Simulation, SimulationError
+from pvlab_sim import Simulation, SimulationError
+from pvlab_sim.server import Server
 
 _HEADING = "# Written by `pvlab sim serve`. The addresses last only as long as that server.\n"
 # The clock is real, so nobody should wait minutes to learn that a settled device is stable.

@@ -13,7 +13,8 @@ from pvlab.bench.interrupts import Interrupts
 from pvlab.errors import InputError, Notice
 from pvlab.records import jsonable
 from pvlab.store.folder import Store
-from pvlab_drivers import Clock, DriverError, OutputError, Rig, SystemClock
+from pvlab_drivers import DriverError, OutputError, Rig
+from pvlab_drivers.roles import Clock, SystemClock
 
 if TYPE_CHECKING:
     from pvlab.store.journal import Journal

@@ -20,7 +20,7 @@ from pvlab.errors import Notice
 from pvlab.store.sweep import Flag
 
 HOLDS = ("mpp", "voc", "isc")
-_DITHER = 0.005  # of Voc: it costs about 0.02 % of the power
+_DITHER = 0.005  # of Voc
 _LONGEST_STEP = 0.02  # of the curve's span of voltage
 _SETTLED_PERCENT_PER_MIN = 0.5
 _SUMMARY_SHARE = 0.2  # of the duration, at its end

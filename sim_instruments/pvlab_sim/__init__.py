@@ -1,13 +1,11 @@
 """Simulated instruments, below PyVISA, around one simulated solar device."""
 
 from pvlab_sim.mocks import mock_address, mock_library
-from pvlab_sim.server import Server
 from pvlab_sim.settings import Fault, Settings, SimulationError
 from pvlab_sim.simulation import Simulation
 
 __all__ = [
     "Fault",
-    "Server",
     "Settings",
     "Simulation",
     "SimulationError",

@@ -2,7 +2,8 @@
 
 import pytest
 
-from pvlab_drivers import Flag, InstrumentError, Rig, driver_names
+from pvlab_drivers import Flag, InstrumentError, Rig
+from pvlab_drivers.registry import driver_names
 from pvlab_sim import mock_address, mock_library
 from pvlab_sim.models import TWINS
 from tests.drivers.helpers import MULTIMETERS, SCANNERS, SOURCES, meter, switch, turn_on

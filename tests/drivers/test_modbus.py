@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvlab_drivers import Flag, IdentityError, InstrumentError, LinkError, Rig
+from pvlab_drivers import Flag, InstrumentError, Rig
+from pvlab_drivers.errors import IdentityError, LinkError
 from pvlab_drivers.modbus import with_crc
 from pvlab_sim import Fault
 from pvlab_sim.modbus import crc

@@ -11,9 +11,11 @@ from importlib.util import find_spec
 
 import pytest
 
-from pvlab_drivers import Flag, LibraryError, LinkError, OutputError, Rig
-from pvlab_sim import Fault, Server, Settings, Simulation
+from pvlab_drivers import Flag, OutputError, Rig
+from pvlab_drivers.errors import LibraryError, LinkError
+from pvlab_sim import Fault, Settings, Simulation
 from pvlab_sim.clock import RealClock
+from pvlab_sim.server import Server
 from tests.drivers.helpers import LINKS, PROLOGIX, SERIAL, meter, source, turn_on
 
 CELL = Settings(device="reference-cell")

@@ -2,16 +2,10 @@
 
 import pytest
 
-from pvlab_drivers import (
-    DriverError,
-    IdentityError,
-    LinkError,
-    OptionError,
-    Rig,
-    discover,
-    driver_names,
-    plan,
-)
+from pvlab_drivers import DriverError, Rig
+from pvlab_drivers.discovery import discover
+from pvlab_drivers.errors import IdentityError, LinkError, OptionError
+from pvlab_drivers.registry import driver_names, plan
 from pvlab_sim import Fault
 from tests.drivers.helpers import (
     PANEL,

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvlab_drivers import LinkError, replies
+from pvlab_drivers import replies
+from pvlab_drivers.errors import LinkError
 
 
 @pytest.mark.parametrize(

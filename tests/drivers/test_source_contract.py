@@ -4,9 +4,11 @@ import math
 
 import pytest
 
-from pvlab_drivers import Flag, InstrumentError, OptionError, OutputError, Source
+from pvlab_drivers import Flag, InstrumentError, OutputError
+from pvlab_drivers.errors import OptionError
+from pvlab_drivers.roles import Source
 from pvlab_sim import Fault
-from tests.drivers.helpers import SOURCES, bench, simulate, source, transcript, turn_on
+from tests.drivers.helpers import SMUS, SOURCES, bench, simulate, source, transcript, turn_on
 
 DESCRIBED = {
     "driver": "scpi",
@@ -168,12 +170,12 @@ def test_four_wire_sense_takes_out_the_leads(driver):
 
 
 @pytest.mark.parametrize("driver", SOURCES)
-def test_off_disconnects_the_device_where_the_driver_says_so(driver):
+def test_off_disconnects_the_device_where_the_instrument_can(driver):
     tables = {"source": source(driver), "ammeter": {"driver": "34401a", "address": "GPIB0::1"}}
     with bench(tables) as (rig, _):
         turn_on(rig, 0.4)
         rig.source.output_off()
-        if rig.source.capabilities.opens_when_off:
+        if driver in (*SMUS, "dl3000"):
             assert abs(rig.ammeter.read().value) < 1e-6
         elif rig.source.capabilities.kind == "unipolar":
             assert rig.ammeter.read().value > 0.03
