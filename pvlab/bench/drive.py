@@ -367,8 +367,8 @@ class Drive:
                 "preload across its terminals, and a load needs the device's plus on its plus."
             )
         return (
-            "The readings do not follow the source. "
-            "Look for an open lead between the source, the ammeter and the device."
+            "The readings do not follow the source. Look for an open lead between the source, "
+            "the ammeter and the device; if an instrument is slow, raise sweep.dwell."
         )
 
 

@@ -154,7 +154,7 @@ class Watch:
             self._stage = event.text
             self._print(f"{event.text}.")
         elif isinstance(event, events.Settling) and progress.logged:
-            if self._due(progress.logged.time):
+            if progress.conditions() and self._due(progress.logged.time):
                 self._print(f"  {progress.conditions()}: {progress.outlook()}")
         elif isinstance(event, events.Measured) and progress.sweep is None:
             if self._due(event.time):

@@ -25,7 +25,8 @@ def budget_view(budget: Record) -> RenderableType:
     table.add_column("Mostly from", style="dim")
     for name, row in budget["quantities"].items():
         _, symbol, unit = QUANTITIES[name]
-        shares = [_percent(row[part], row["value"]) for part in ("statistical", "systematic")]
+        systematic = row["systematic"] if row["contributions"] else None
+        shares = [_percent(part, row["value"]) for part in (row["statistical"], systematic)]
         causes = {**row["contributions"], "scatter": row["statistical"] or 0.0}
         largest = max(causes, key=causes.__getitem__)
         combined = quantity(row["value"], unit, row["combined"])

@@ -103,6 +103,29 @@ def test_a_device_with_no_hysteresis_has_an_index_with_no_sign():
     assert next(finding_lines({"hysteresis": found})).startswith("Hysteresis index 0.000:")
 
 
+def test_a_described_source_with_no_sensors_claims_no_accuracy(cli):
+    Path("pvlab.toml").write_text(
+        """
+        limits = { voltage = 1.0, current = 0.2 }
+        simulation = { device = "reference-cell", twins = { source = "kepco-bop" } }
+        [source]
+        driver = "scpi"
+        address = "GPIB0::6::INSTR"
+        kind = "bipolar"
+        max_voltage = 20.0
+        max_current = 1.0
+        read_voltage = "MEAS:VOLT?"
+        read_current = "MEAS:CURR?"
+        """,
+        encoding="utf-8",
+    )
+    hasty = cli("sweep")  # This supply's readings lag by 0.35 s.
+    assert hasty.status == 1 and "sweep.dwell" in hasty.err
+    done = cli("sweep", "--set", "sweep.dwell=0.4")
+    assert done.status == 0 and " : stable" not in done.err
+    assert re.search(r"Isc +[\d.]+ % +unknown", done.out)
+
+
 def test_a_real_prompt_with_no_input_is_an_error():
     def closed(request):
         raise EOFError
