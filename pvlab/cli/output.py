@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -33,7 +34,14 @@ def messages() -> "Console":
 def _console(*, stderr: bool) -> "Console":
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    class Messages(Console):
+        def on_broken_pipe(self) -> None:
+            """Rich would exit, but nobody reading the progress is no reason to stop measuring."""
+            self.quiet = True
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+    kind = Messages if stderr else Console
+    return kind(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
 def emit(record: Mapping[str, Any]) -> None:
