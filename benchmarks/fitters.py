@@ -10,7 +10,7 @@ import pvlab
 from benchmarks import peers
 from benchmarks.population import NAMES, devices
 
-ROUNDS = 10  # the fitters take turns, so that a busy moment of the machine falls on all alike
+ROUNDS = 20  # the fitters take turns, so that a busy moment of the machine falls on all alike
 
 
 def each(peer):

@@ -121,7 +121,7 @@ def _fit_alike(curves: Sequence[Curve], request: Request) -> list[FitResult]:
             results[index] = failed(curve, request, failure)
         else:
             ready[index] = _as_generator(curve, request)
-    if len(ready) > 1:
+    if sum(map(len, ready.values())) > _BATCH_POINTS // 16:
         # glibc gives memory back after every batch, and faults it in again, until it has seen a
         # block this large freed. The block is never touched, so it costs nothing.
         np.empty(_HEAP_BYTES, dtype=np.uint8)

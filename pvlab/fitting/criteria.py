@@ -32,8 +32,9 @@ def evaluate(method: str, frame: Frame, theta: Array, batch: Batch, guess: Array
         foot = vertical(circuit, batch.voltage, batch.current, guess)
         divisor = foot.stretch
     if method == "odr-weighted":
-        steepness = foot.steepness
-        factor = np.sqrt(batch.weight / (batch.variance_i + steepness**2 * batch.variance_v))
+        steepness = foot.junction.conductance / divisor
+        variance = batch.variance_i + steepness * steepness * batch.variance_v
+        factor = np.sqrt(batch.weight / variance)
     elif method == "relative":
         factor = np.sqrt(batch.weight) * reciprocal_current(batch)
     else:

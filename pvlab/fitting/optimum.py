@@ -71,8 +71,8 @@ def _from_the_best_start(
     size, rate = columns(solution.theta[:, FIRST_SIZE:])
     lowest, highest = column(frame.lower[:, -1]), column(frame.upper[:, -1])
     at_bound = (lowest < highest) & ((rate <= lowest) | (rate >= highest))
-    faint = (size < _FAINT) & (loose is frame)
-    stuck = np.reshape(at_bound | faint, -1) | ~solution.converged
+    faint = size < (_FAINT if loose is frame else -np.inf)
+    stuck = (at_bound | faint).reshape(-1) | ~solution.converged
     if some(stuck):
         frame, loose, batch = frame.take(stuck), loose.take(stuck), batch.take(stuck)
         again = _best_of(frame, loose, batch, starts.searched(loose, batch, 2), start)

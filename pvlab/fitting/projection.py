@@ -11,10 +11,10 @@ import numpy as np
 
 from pvlab.model.circuit import Circuit, Junction
 from pvlab.model.curve import Array
-from pvlab.model.elementwise import column, some
+from pvlab.model.elementwise import column, either, some
 
 _MAX_STEPS = 60
-_CLOSE = 3e-5  # in units of a diode's voltage a: the miss is then right to its square
+_CLOSE = 3e-4  # in units of a diode's voltage a: the miss is then right to its square
 _FAR = 0.7
 
 
@@ -52,12 +52,12 @@ def vertical(circuit: Circuit, voltage: Array, current: Array, guess: Array) -> 
         gap = voltage - x + series * junction.current
         step = gap / stretch
         size = rate * column(abs(step).max(axis=1))
-        if attempt == 0 and some(far := ~(size < _FAR)):
-            x = np.where(far, circuit.junction_voltage(voltage), x + step * (size > _CLOSE))
-        elif some(size > _CLOSE):
-            x = x + step * (size > _CLOSE)
-        else:
+        moving = size > _CLOSE if attempt else ~(size <= _CLOSE)  # an overflow gets one more try
+        if not some(moving):
             break
+        x = x + step * either(moving, 1.0, 0.0)
+        if attempt == 0 and some(far := ~(size < _FAR)):
+            x = np.where(far, circuit.junction_voltage(voltage), x)
     return Foot(
         junction, stretch, (current - junction.current) * stretch + gap * junction.conductance
     )
@@ -79,7 +79,7 @@ def orthogonal(
         straight = stretch * stretch * variance_i + conductance * conductance * variance_v
         curved = circuit.bend(junction) * (gap_i * variance_v - gap_v * series * variance_i)
         step = np.clip(pull / np.maximum(straight + curved, 0.5 * straight), -longest, longest)
-        moving = rate * column(abs(step).max(axis=1)) > _CLOSE
+        moving = rate * column(abs(step).max(axis=1)) > 0.1 * _CLOSE
         if not some(moving):
             break
         x = x + step * moving

@@ -56,8 +56,8 @@ def solve(
         step, promised = bounded_step(here.system, damping, *frame.reach(here.theta))
         trial = np.minimum(np.maximum(here.theta + step, frame.lower), frame.upper)
         cost, gain = column(here.system[:, -1, -1]), column(promised)
-        unfinished = gain > tolerance * cost * settled + rounding
-        going = unfinished & (iteration < _MAX_ITERATIONS)
+        unfinished = gain > either(settled, tolerance * cost, 0.0) + rounding
+        going = unfinished if iteration < _MAX_ITERATIONS else unfinished & False
         if some(~going):
             converged = (~unfinished & (abs(gain + cost) < np.inf)).reshape(-1)
             ended = Solution(trial, converged, here.system[:, -1, -1], here.current)
@@ -109,7 +109,7 @@ def _visit(
 def _adapted(damping: Value, ratio: Value) -> Value:
     """Less damping where the cost fell as foreseen, and more where it did not."""
     eased = greater(damping * either(ratio > _TRUSTED, 0.2, 1.0), _LEAST_DAMPING)
-    return either(ratio > 0.2, eased, greater(damping * 4, _FIRST_DAMPING * ~(ratio > 0)))
+    return either(ratio > 0.2, eased, greater(damping * 4, either(ratio > 0, 0.0, _FIRST_DAMPING)))
 
 
 def _rounding(method: str, factor: Array, batch: Batch) -> Array:

@@ -22,18 +22,17 @@ def columns(table: Value) -> Value:
 
 def column(values: Value) -> Value:
     """One value for each curve, as `columns` would give it."""
-    return values.item(0) * _ONE if len(values) == 1 else values.reshape(-1, 1)
+    return _ONE * values.item(0) if len(values) == 1 else values.reshape(-1, 1)
 
 
 def table(*values: Value) -> Array:
     """The reverse of `columns`."""
-    for value in values:
-        if isinstance(value, np.ndarray):
-            whole = np.empty((len(values), *value.shape))
-            for index, each in enumerate(values):
-                whole[index] = each
-            return whole[:, :, 0].T
-    return np.array((values,))
+    if np.ndarray not in map(type, values):
+        return np.fromiter(values, np.float64, len(values))[None]
+    whole = np.empty((len(values), *next(v for v in values if type(v) is np.ndarray).shape))
+    for index, value in enumerate(values):
+        whole[index] = value
+    return whole[:, :, 0].T
 
 
 def lesser(a: Value, b: Value) -> Value:
@@ -51,11 +50,11 @@ def greater(a: Value, b: Value) -> Value:
 
 
 def either(condition: Value, a: Value, b: Value) -> Value:
-    if isinstance(condition, np.ndarray):
+    if type(condition) is np.ndarray:
         return np.where(condition, a, b)
     return (a if condition else b) * _ONE
 
 
 def some(condition: Value) -> bool:
-    """`any`, in a third of the time."""
-    return bool(np.count_nonzero(condition) if isinstance(condition, np.ndarray) else condition)
+    """`any` of booleans, in a tenth of the time."""
+    return 1 in condition.tobytes() if type(condition) is np.ndarray else bool(condition)

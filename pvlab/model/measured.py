@@ -72,7 +72,7 @@ def lit_area(curve: Curve) -> float | None:
 
 
 def measure(voltage: Array, current: Array, usable: Mask) -> tuple[Array, Mask]:
-    """Key points for rows of points that are sorted by voltage.
+    """Key points for rows of points sorted by voltage. One that is not usable repeats one that is.
 
     Gives Isc, Voc, Imp, Vmp, Pmp and the fill factor, NaN where there is none, and whether Isc and
     Voc are extrapolated.
@@ -93,17 +93,14 @@ def measure(voltage: Array, current: Array, usable: Mask) -> tuple[Array, Mask]:
         v_mp, p_mp = _maximum_power(voltage, current, usable)
         alive = either((i_sc <= 0) | (v_oc <= 0), np.nan, 1.0)
         values = table(i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, p_mp / (i_sc * v_oc)) * alive
-    return values, table(before * i_sc * alive, after * v_oc * alive) > 0
+    return values, table(either(before, i_sc, 0.0), either(after, v_oc, 0.0)) * alive > 0
 
 
 def _nearest(along: Array, other: Array, barred: Array) -> Value:
     """The three points nearest to `along` = 0, as x1, x2, x3, y1, y2, y3."""
-    distance = abs(along) + barred
-    starts = np.arange(0, along.size, along.shape[1])
-    nearest = np.empty((len(along), 3), dtype=np.intp)
-    for rank in range(3):
-        nearest[:, rank] = place = starts + distance.argmin(axis=1)
-        distance.put(place, np.inf)
+    nearest = (abs(along) + barred).argsort(axis=1, kind="stable")[:, :3]
+    if len(along) > 1:
+        nearest = nearest + np.arange(0, along.size, along.shape[1])[:, None]
     return (*columns(along.take(nearest)), *columns(other.take(nearest)))
 
 
@@ -146,22 +143,18 @@ def _wider_line(along: Array, other: Array) -> float:
 def _maximum_power(voltage: Array, current: Array, usable: Mask) -> tuple[Value, Value]:
     power = voltage * current * (usable & (voltage > 0))
     starts = np.arange(0, power.size, power.shape[1])
-
-    def ends(points: Mask) -> tuple[Value, Value]:
-        first, last = points.argmax(axis=1), power.shape[1] - 1 - points[:, ::-1].argmax(axis=1)
-        return column(voltage.take(starts + first)), column(voltage.take(starts + last))
-
     best = starts + power.argmax(axis=1)
     best_v, best_i = column(voltage.take(best)), column(current.take(best))
     low, high = _POWER_WINDOW
     inside = usable & (voltage >= low * best_v) & (voltage <= high * best_v)
     inside &= (current >= low * best_i) & (current <= high * best_i)
-    first, last = ends(inside)
+    first = column(voltage.take(starts + inside.argmax(axis=1)))
+    last = column(voltage.take(starts + (power.shape[1] - 1 - inside[:, ::-1].argmax(axis=1))))
     middle, half = 0.5 * (first + last), greater(0.5 * (last - first), 1e-300)
     place, top = _summit(_quartic((voltage - middle) / half * inside, power, inside))
     found = abs(place) < 1
     # Power that only rises, or only falls, has its maximum outside the sweep.
-    first, last = ends(usable)
+    first, last = column(voltage[:, 0]), column(voltage[:, -1])
     passed = either((first < best_v) & (best_v < last) & (best_v > 0) & (best_i > 0), 1.0, np.nan)
     v_mp, p_mp = either(found, middle + half * place, best_v), either(found, top, best_v * best_i)
     return v_mp * passed, p_mp * passed
