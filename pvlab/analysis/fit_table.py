@@ -9,17 +9,18 @@ from pvlab.analysis.outcomes import Outcome
 from pvlab.formats.export.files import replacing_text
 from pvlab.formats.export.json_lines import json_text
 from pvlab.formats.export.tables import Cell, csv_header, csv_numbers, csv_text
+from pvlab.model.key_points import KEY_POINTS
 from pvlab.model.parameters import QUANTITIES
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".json")
 
-_ESTIMATES = [name for name in QUANTITIES if name != "j_sc_ma_cm2"]
+_PARAMETERS = [name for name in QUANTITIES if name not in (*KEY_POINTS, "j_sc_ma_cm2")]
 _MEASURED = ("i_sc", "v_oc", "p_mp", "fill_factor", "j_sc_ma_cm2")
 _UNKNOWN = (None, None)
 FIT_HEADER = (
     *("source", "curve", "device", "time", "status", "model", "method"),
     *("points", "cells", "temperature_c", "irradiance", "area_cm2"),
-    *(f"{name}{suffix}" for name in _ESTIMATES for suffix in ("", "_sigma")),
+    *(f"{name}{suffix}" for name in (*_PARAMETERS, *KEY_POINTS) for suffix in ("", "_sigma")),
     *(f"measured_{name}" for name in _MEASURED),
     *("rmse", "reduced_chi2", "sigma_v", "sigma_i", "noise_source", "warnings", "error"),
 )
@@ -67,9 +68,7 @@ def _parts(outcome: Outcome) -> tuple[list[str | None], list[float | None], list
     if not read:
         numbers = [None] * len(numbers)
     numbers += curve.irradiance, curve.area_cm2
-    estimates = result.parameters.to_dict() | result.key_points.to_dict()
-    for name in _ESTIMATES:
-        numbers += estimates[name].values() if name in estimates else _UNKNOWN
+    numbers += result.parameters.row(_PARAMETERS) + result.key_points.row(KEY_POINTS)
     numbers += map(result.measured.get, _MEASURED)
     noise = result.noise
     numbers += result.rmse, result.reduced_chi2, *(noise[:2] if noise else _UNKNOWN)

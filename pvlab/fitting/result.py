@@ -50,9 +50,15 @@ class Estimates(Mapping[str, Estimate]):
     def __repr__(self) -> str:
         return repr(dict(self))
 
+    def row(self, names: Sequence[str]) -> list[float | None]:
+        """The value and sigma of each name in turn, with None for what is absent or not finite."""
+        pairs = [*self._table.T.tolist(), (math.nan, math.nan)]
+        absent, place = len(pairs) - 1, self._places.get
+        return [x if x - x == 0 else None for name in names for x in pairs[place(name, absent)]]
+
     def with_unknown(self, names: Sequence[str]) -> "Estimates":
         table = np.pad(self._table, ((0, 0), (0, 1)), constant_values=np.nan)
-        return Estimates({**self._places, **dict.fromkeys(names, -1)}, table)
+        return Estimates({**self._places, **dict.fromkeys(names, table.shape[1] - 1)}, table)
 
     def to_dict(self) -> dict[str, dict[str, float | None]]:
         values, sigmas = ([x if x - x == 0 else None for x in row] for row in self._table.tolist())

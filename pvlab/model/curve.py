@@ -62,16 +62,14 @@ class Curve:
         voltage, current = _column("voltage", self.voltage), _column("current", self.current)
         if len(voltage) != len(current):
             raise InputError(f"The curve has {len(voltage)} voltages but {len(current)} currents.")
-        checked = {
-            "voltage": voltage,
-            "current": current,
-            "sigma_v": _per_point("sigma_v", self.sigma_v, len(voltage)),
-            "sigma_i": _per_point("sigma_i", self.sigma_i, len(voltage)),
-            "weights": _per_point("weights", self.weights, len(voltage)),
-            "cells": _whole_cells(self.cells),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            voltage=voltage,
+            current=current,
+            sigma_v=_per_point("sigma_v", self.sigma_v, len(voltage)),
+            sigma_i=_per_point("sigma_i", self.sigma_i, len(voltage)),
+            weights=_per_point("weights", self.weights, len(voltage)),
+            cells=_whole_cells(self.cells),
+        )
         _require_above("temperature_c", self.temperature_c, -ZERO_CELSIUS)
         _require_above("irradiance", self.irradiance, -math.inf)
         _require_above("area_cm2", self.area_cm2, 0.0)
@@ -92,10 +90,10 @@ def _column(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} must be numbers: {error}.") from None
     if column.ndim != 1:
         raise InputError(f"{name} must be one list of numbers, not of shape {column.shape}.")
-    if np.count_nonzero(np.isfinite(column)) < len(column):
+    if 0 in np.isfinite(column).tobytes():  # far quicker than `all`, for a million short curves
         index = int(np.argmin(np.isfinite(column)))
         raise InputError(f"{name}[{index}] is {column[index]}. Leave that point out.")
-    column.flags.writeable = False
+    column.setflags(False)
     return column
 
 
@@ -109,7 +107,7 @@ def _per_point(name: str, values: float | ArrayLike | None, count: int) -> float
     column = _column(name, values)
     if len(column) != count:
         raise InputError(f"The curve has {count} points but {len(column)} values of {name}.")
-    if np.count_nonzero(column < 0):
+    if count and column.item(column.argmin()) < 0:
         raise InputError(f"{name} must be zero or positive, not {column.min()}.")
     return column
 
