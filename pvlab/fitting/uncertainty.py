@@ -50,7 +50,10 @@ def bootstrap(
     for row in np.flatnonzero(np.isfinite(theta).all(axis=1)):
         kept = batch.weight[row] > 0
         own = Batch(
-            *(field[:, kept] if field.shape[1] > 1 else field for field in batch.take(row[None]))
+            *(
+                field[:, kept] if field.shape[1] > 1 else field
+                for field in batch.take(np.array([row]))
+            )
         )
         random = np.random.default_rng(0)
         refits = []

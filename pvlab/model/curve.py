@@ -93,7 +93,7 @@ def _column(name: str, values: ArrayLike) -> Array:
     if 0 in np.isfinite(column).tobytes():  # far quicker than `all`, for a million short curves
         index = int(np.argmin(np.isfinite(column)))
         raise InputError(f"{name}[{index}] is {column[index]}. Leave that point out.")
-    column.setflags(False)
+    column.setflags(write=False)
     return column
 
 
