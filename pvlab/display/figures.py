@@ -89,7 +89,7 @@ def fit_figure(results: Sequence[FitResult]) -> "Figure":
         bottom.axhspan(-2, 2, color="0.85", label="±2σ noise", zorder=0)
         style(bottom, "Voltage (V)", "Residual / noise")
     if bottom.get_legend_handles_labels()[0]:
-        bottom.legend(loc="best", edgecolor="none", fontsize="small")
+        bottom.legend(loc="lower left", bbox_to_anchor=(0, 0.94), frameon=False, fontsize="small")
     if alone:
         _describe(top, shown[0])
     else:
